@@ -1,0 +1,69 @@
+"""The error of a unitary against its target: U = exp(-i sum_P h_P P) T."""
+
+import numpy as np
+import scipy.linalg
+
+from .paulis import from_pauli, to_pauli
+
+
+class ErrorGenerator:
+    """The H of U = exp(-i H) T, on the principal branch, for U aligned in phase with T."""
+
+    def __init__(self, unitary: np.ndarray, target: np.ndarray) -> None:
+        self._error = unitary @ target.conj().T
+        triangle, self._axes = scipy.linalg.schur(self._error, output="complex")
+        self._angles = -_gather(np.angle(triangle.diagonal()))
+        self.matrix = (self._axes * self._angles) @ self._axes.conj().T
+        self.terms = to_pauli(self.matrix) / len(unitary)
+        """Every h_P, shape (d^2,). The identity's is a global phase, and is set to 0."""
+        self.terms[0] = 0
+
+    def term_gradient(self, index: int) -> np.ndarray:
+        """Return the gradient of one h_P by the delta of exp(-i sum_Q delta_Q Q) U."""
+        pauli = from_pauli(np.eye(1, self._error.size, index)[0])
+        half = (self._angles[:, None] - self._angles) / 2
+        stretch = np.exp(-1j * half) / np.maximum(np.sinc(half / np.pi), 1e-6)
+        rotated = self._axes.conj().T @ pauli @ self._axes
+        gradient = to_pauli(self._axes @ (stretch * rotated) @ self._axes.conj().T) / len(pauli)
+        gradient[0] = 0
+        return gradient
+
+    def fidelity_gradient(self) -> np.ndarray:
+        """Return the gradient of the process fidelity by the same delta."""
+        return 2 * to_pauli(-1j * np.trace(self._error).conj() * self._error) / self._error.size
+
+
+def _gather(angles: np.ndarray) -> np.ndarray:
+    """Cut the circle where the angles come out least spread, so that the terms are smallest."""
+    order = np.argsort(angles)
+    ordered, size = angles[order], len(angles)
+    moved = np.arange(size)
+    sums = ordered.sum() + 2 * np.pi * moved
+    squares = np.r_[0, np.cumsum((ordered + 2 * np.pi) ** 2 - ordered**2)[:-1]]
+    lifted = np.argmin(np.round(squares - sums**2 / size, 9))
+    result = angles.copy()
+    result[order[:lifted]] += 2 * np.pi
+    return result
+
+
+def accumulated_terms(generator: np.ndarray, unitary: np.ndarray, depth: int) -> np.ndarray:
+    """Return the Pauli terms of sum_{j<k} U^j H U^-j for k = 0 to ``depth``: (depth + 1, d^2).
+
+    That is the error after k applications, to first order, without wrapping at pi.
+    """
+    totals = [np.zeros_like(generator)]
+    for _ in range(depth):
+        totals.append(generator + unitary @ totals[-1] @ unitary.conj().T)
+    return to_pauli(np.array(totals)) / len(unitary)
+
+
+def amplified_share(unitary: np.ndarray, depth: int) -> np.ndarray:
+    """Return the share of each Pauli that adds up over ``depth`` applications, shape (d^2,).
+
+    It is 1 for a Pauli that commutes with the gate, and falls to 0 for one that is echoed away.
+    """
+    triangle, axes = scipy.linalg.schur(unitary, output="complex")
+    ratios = np.outer(triangle.diagonal(), triangle.diagonal().conj())
+    gain = abs(np.mean(ratios[..., None] ** np.arange(depth), axis=-1)) ** 2
+    paulis = axes.conj().T @ from_pauli(np.eye(unitary.size)) @ axes
+    return (abs(paulis) ** 2 * gain).sum(axis=(1, 2)) / len(unitary)

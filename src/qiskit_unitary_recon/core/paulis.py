@@ -1,0 +1,97 @@
+"""Tensor products applied factor by factor, and the Pauli basis.
+
+A Pauli's index is its label read in base 4, with I, X, Y, Z = 0, 1, 2, 3. Up to a phase, the
+product of two Paulis is then the XOR of their indices.
+"""
+
+import itertools
+from collections.abc import Sequence
+from functools import cache, reduce
+
+import numpy as np
+
+PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+_WALSH = np.array([[1.0, 1.0], [1.0, -1.0]])
+
+
+def kron(factors: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
+    """Return the Kronecker product of arrays of one rank, along every axis."""
+    return reduce(np.kron, factors)
+
+
+def apply_local(matrices: Sequence[np.ndarray] | np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Return (M_0 x M_1 x ...) v along the last axis, without forming the product."""
+    # Two factors at a time: single ones are too small for BLAS to pay.
+    blocks = [_pair(*matrices[start : start + 2]) for start in range(0, len(matrices), 2)]
+    result, remaining = vectors, vectors.shape[-1]
+    for block in blocks[:-1]:
+        remaining //= block.shape[1]
+        result = block @ result.reshape(-1, block.shape[1], remaining)
+    result = result.reshape(-1, remaining) @ blocks[-1].T
+    return result.reshape(*vectors.shape[:-1], -1)
+
+
+def _pair(left: np.ndarray, right: np.ndarray | None = None) -> np.ndarray:
+    if right is None:
+        return left
+    product = left[:, None, :, None] * right[None, :, None, :]
+    return product.reshape(len(left) * len(right), -1)
+
+
+def qubit_count(dimension: int) -> int:
+    """Return n for a dimension 2^n."""
+    return int(dimension).bit_length() - 1
+
+
+def walsh(values: np.ndarray) -> np.ndarray:
+    """Return w_m = sum_o (-1)^(m.o) v_o along the last axis."""
+    return apply_local([_WALSH] * qubit_count(values.shape[-1]), values)
+
+
+def digits(base: int, length: int) -> np.ndarray:
+    """Return every word of ``length`` digits in ascending order, shape (base^length, length)."""
+    return np.arange(base**length)[:, None] // base ** np.arange(length)[::-1] % base
+
+
+def from_digits(words: np.ndarray, base: int) -> np.ndarray:
+    """Return the numbers whose digits lie along the last axis."""
+    return words @ base ** np.arange(words.shape[-1])[::-1]
+
+
+@cache
+def _interleaving(num_qubits: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the permutation that pairs each row bit with its column bit, and its inverse."""
+    axes = np.arange(2 * num_qubits).reshape(2, -1).T.ravel()
+    order = np.arange(4**num_qubits).reshape((2,) * 2 * num_qubits).transpose(axes).ravel()
+    return order, np.argsort(order)
+
+
+def to_pauli(matrices: np.ndarray) -> np.ndarray:
+    """Return Re tr(P M) for every Pauli P: (..., d, d) to (..., d^2)."""
+    num_qubits = qubit_count(matrices.shape[-1])
+    flat = matrices.reshape(*matrices.shape[:-2], -1).take(_interleaving(num_qubits)[0], axis=-1)
+    return apply_local([PAULIS.reshape(4, 4).conj()] * num_qubits, flat).real
+
+
+def from_pauli(coefficients: np.ndarray) -> np.ndarray:
+    """Return sum_P c_P P: (..., d^2) to (..., d, d)."""
+    num_qubits = qubit_count(coefficients.shape[-1]) // 2
+    flat = apply_local([PAULIS.reshape(4, 4).T] * num_qubits, coefficients)
+    shape = (*coefficients.shape[:-1], 2**num_qubits, 2**num_qubits)
+    return flat.take(_interleaving(num_qubits)[1], axis=-1).reshape(shape)
+
+
+def pauli_labels(num_qubits: int) -> list[str]:
+    """Return every Pauli label in index order, the identity first."""
+    return ["".join(letters) for letters in itertools.product("IXYZ", repeat=num_qubits)]
+
+
+def pauli_index(label: str) -> int:
+    """Return the index of a Pauli label."""
+    return int(label.translate(str.maketrans("IXYZ", "0123")), 4)
+
+
+def measured_paulis(bases: np.ndarray) -> np.ndarray:
+    """Return the Paulis that each setting measures, in the order of `walsh`: (S, n) to (S, d)."""
+    num_qubits = bases.shape[-1]
+    return ((bases + 1) * 4 ** np.arange(num_qubits)[::-1]) @ digits(2, num_qubits).T
