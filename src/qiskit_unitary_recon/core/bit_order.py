@@ -23,7 +23,9 @@ def _signalling(counts: Counts, ones: np.ndarray) -> tuple[float, int]:
     experiments = counts.inputs[1] * (counts.depths.max() + 1) + counts.depths
     for bases, seen in zip(counts.bases.T, ones.T, strict=True):
         labels, group = np.unique(3 * experiments + bases, return_inverse=True)
-        expected = counts.shots * (np.bincount(group, seen) / np.bincount(group, counts.shots))[group]
+        expected = (
+            counts.shots * (np.bincount(group, seen) / np.bincount(group, counts.shots))[group]
+        )
         variance = expected * (1 - expected / counts.shots) + 1
         chi_squared += float(((seen - expected) ** 2 / variance).sum())
         freedom += len(group) - len(labels)

@@ -10,6 +10,7 @@ from .channel_model import ChannelModel
 from .counts import Counts, readout_flips
 from .fit import PROBABILITY_FLOOR, Fit, Misfit, deviance, measure_misfit, pearson_sums
 from .progress import progress
+from .truncation import bounds_as_gaussians
 from .unitaries import rotation
 
 MAX_ITERATIONS = 100
@@ -49,6 +50,7 @@ def fit_channel(
     for _ in progress("Fitting", range(MAX_ITERATIONS)):
         gradient, fisher = _score(model, unitary, noise)
         step = _bounded_step(model, noise, gradient, fisher)
+        residual_gradient = gradient + (fisher + _prior_precision(model)) @ step
         unitary, noise, lower_cost = _line_search(model, unitary, noise, cost, gradient, step)
         gain, cost = cost - lower_cost, lower_cost
         # Misfit widens the error bars, and with them the step that no longer matters.
@@ -62,7 +64,7 @@ def fit_channel(
         scope = "gate"
     else:
         scope = "pulses" if readout_flips(counts)[1].all() else "readout"
-    uncertainty, noise_covariance = _covariances(model, fisher, misfit)
+    uncertainty, noise_covariance = _covariances(model, noise, residual_gradient, fisher, misfit)
     error, slope = model.incoherent_error(noise, scope)
     incoherent = error, float(np.sqrt(slope @ noise_covariance @ slope))
     spectra = model.output_spectra(unitary, noise)
@@ -155,15 +157,25 @@ def _misfit(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> Misf
 
 
 def _covariances(
-    model: ChannelModel, fisher: np.ndarray, misfit: Misfit
+    model: ChannelModel, noise: np.ndarray, gradient: np.ndarray, fisher: np.ndarray, misfit: Misfit
 ) -> tuple[FullCovariance, np.ndarray]:
-    """Return the uncertainty of the unitary, and the covariance of the nuisance terms."""
+    """Return the uncertainty of the unitary, and the covariance of the nuisance terms.
+
+    Both are second moments about the fit, with the rates held above zero.
+    """
     terms = model.num_terms
     information = fisher / misfit.widening
-    root = _cholesky(information + _prior_precision(model))
+    precision = information + _prior_precision(model)
+    tail = _cholesky(precision)[terms:, terms:]
+    room = np.where(model.lower == 0, -noise, -np.inf)
+    linear = -gradient[terms:] / misfit.widening
+    added, pushed = bounds_as_gaussians(tail.T @ tail, linear, room)
+    root = _cholesky(precision + np.diag(np.pad(added, (terms, 0))))
     joint = scipy.linalg.cho_solve((root, False), np.eye(len(root)))
-    covariance = np.pad((joint + joint.T)[:terms, :terms] / 2, (1, 0))
     # What only the priors constrain is uncertain, but it adds no noise to the estimate.
     floor = float(((joint[:terms] @ information) * joint[:terms]).sum())
+    shift = joint[:, terms:] @ (linear + pushed)
+    joint = (joint + joint.T) / 2 + np.outer(shift, shift)
+    covariance = np.pad(joint[:terms, :terms], (1, 0))
     weakest = float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))
     return FullCovariance(covariance, floor, weakest), joint[terms:, terms:]

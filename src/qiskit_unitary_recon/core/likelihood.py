@@ -116,7 +116,9 @@ def _add_depths(counts: Counts, result: Estimate, noise: np.ndarray) -> Estimate
             unreachable.append(depth)
         else:
             used.append(depth)
-            fit, noise = fit_channel(counts.select(np.isin(counts.depths, used)), fit.unitary, noise)
+            fit, noise = fit_channel(
+                counts.select(np.isin(counts.depths, used)), fit.unitary, noise
+            )
     alone = tuple((depth, _fit_alone(counts, fit, depth)) for depth in used[1:])
     return Estimate(fit, result.ambiguous, tuple(decohered), tuple(unreachable), alone)
 

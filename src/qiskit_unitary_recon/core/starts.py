@@ -64,7 +64,9 @@ def spectral_starts(model: StateModel) -> tuple[list[np.ndarray], bool]:
     for prep in counts.inputs[0]:
         rows, estimate = counts.rows_with(prep), estimate_state(counts, prep)
         paulis = measured_paulis(counts.bases[rows])
-        diagonals[rows] = walsh((paulis > 0) * estimate.expectations[paulis] / estimate.settings[paulis])
+        diagonals[rows] = walsh(
+            (paulis > 0) * estimate.expectations[paulis] / estimate.settings[paulis]
+        )
     diagonals = diagonals.reshape(-1, *measurement.shape)
 
     def apply(vector: np.ndarray) -> np.ndarray:

@@ -157,7 +157,9 @@ class TomographyData:
             missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
             metadata = dict(content.get("metadata") or {})
         except (TypeError, ValueError) as error:
-            raise ReconstructionError(f"{path} has a bad 'missing' or 'metadata': {error}.") from None
+            raise ReconstructionError(
+                f"{path} has a bad 'missing' or 'metadata': {error}."
+            ) from None
         number = check_integer("num_missing", content.get("num_missing", len(missing)), 0)
         return replace(data, missing=missing, num_missing=number, metadata=metadata)
 

@@ -60,7 +60,11 @@ class UnitaryReconstructionAnalysis(BaseAnalysis):
         """
         options = super()._default_options()
         options.update_options(
-            estimator="likelihood", target="default", method=None, readout_correction=False, plot=True
+            estimator="likelihood",
+            target="default",
+            method=None,
+            readout_correction=False,
+            plot=True,
         )
         return options
 

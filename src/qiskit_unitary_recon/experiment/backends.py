@@ -9,6 +9,7 @@ from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime import IBMBackend
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ..errors import ReconstructionError
 
@@ -18,6 +19,21 @@ _STANDARD = get_standard_gate_name_mapping()
 def is_device(backend: BackendV2 | None) -> bool:
     """Return whether jobs go to IBM's service."""
     return isinstance(backend, IBMBackend)
+
+
+def has_ibm_limits(backend: BackendV2 | None) -> bool:
+    """Return whether jobs are split as for IBM's service. A fake device rehearses that."""
+    return is_device(backend) or isinstance(backend, FakeBackendV2)
+
+
+def check_backend(backend: Any) -> BackendV2 | None:
+    """Refuse what is not a backend, such as a name or a noise model in its place."""
+    if backend is not None and not isinstance(backend, BackendV2):
+        raise ReconstructionError(
+            f"backend must be a backend object, not a {type(backend).__name__}. Use "
+            "AerSimulator(noise_model=...), a fake backend or service.backend(name)."
+        )
+    return backend
 
 
 def noise_names(backend: BackendV2 | None) -> frozenset[str]:
@@ -68,7 +84,7 @@ def local_target(backend: BackendV2 | None, qubits: tuple[int, ...]) -> Target:
         # Aer runs these whatever basis its noise model declares.
         for name in {"rz", "sx", "x", "id", "delay"} - set(target.operation_names):
             target.add_instruction(_STANDARD[name])
-        if len(qubits) > 1 and not any(op.num_qubits == 2 for op in target.operations):
-            if whole.build_coupling_map() is None:
-                target.add_instruction(_STANDARD["cx"])
+        entangles = any(operation.num_qubits == 2 for operation in target.operations)
+        if len(qubits) > 1 and not entangles and whole.build_coupling_map() is None:
+            target.add_instruction(_STANDARD["cx"])
     return target

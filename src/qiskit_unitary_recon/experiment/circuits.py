@@ -49,7 +49,9 @@ class CircuitBuilder:
                 layer.append(one_qubit_gate, [layer.qubits])
             layer = translate(layer) if translate and gates else layer
             for index, qubit in enumerate(layer.qubits):
-                own = [instruction.operation for instruction in layer if qubit in instruction.qubits]
+                own = [
+                    instruction.operation for instruction in layer if qubit in instruction.qubits
+                ]
                 self._layers[letter, index] = own
         self._application = self._empty.compose(gate, self._qubits)
         self._application.barrier(self._qubits)
@@ -92,8 +94,10 @@ class CircuitBuilder:
         return layer
 
 
-def check_runnable(circuits: list[QuantumCircuit], backend: BackendV2) -> None:
+def check_runnable(circuits: list[QuantumCircuit], backend: BackendV2 | None) -> None:
     """Refuse circuits that the device cannot run. The sampler does not look."""
+    if backend is None:
+        return
     try:
         validate_isa_circuits(circuits, backend.target)
         if is_device(backend):

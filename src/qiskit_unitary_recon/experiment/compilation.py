@@ -98,7 +98,9 @@ class Compiler:
                 self._target.add_instruction(stand_in)
                 result.append(stand_in, instruction.qubits)
             elif _is_composite(operation) and not self._is_native(operation):
-                result.compose(self._protect(operation.definition), instruction.qubits, inplace=True)
+                result.compose(
+                    self._protect(operation.definition), instruction.qubits, inplace=True
+                )
             else:
                 result.append(self._as_native(operation), instruction.qubits)
         return result
@@ -124,7 +126,10 @@ class Compiler:
         if not _is_composite(operation):
             return True
         standard = _STANDARD[operation.name]
-        if (len(standard.params), standard.num_qubits) != (len(operation.params), operation.num_qubits):
+        if (len(standard.params), standard.num_qubits) != (
+            len(operation.params),
+            operation.num_qubits,
+        ):
             return False
         return bool(Operator(standard.base_class(*operation.params)).equiv(Operator(operation)))
 
@@ -149,7 +154,7 @@ class Compiler:
         if abs(rounded - ticks) > 0.01 * ticks:
             warnings.warn(
                 f"A delay of {delay.duration} {delay.unit} runs as {rounded} dt "
-                f"({1e9 * rounded * whole.dt:.4g} ns), the nearest that the backend's clock allows.",
+                f"({1e9 * rounded * whole.dt:.4g} ns), the nearest on the backend's clock.",
                 stacklevel=2,
             )
         return Delay(rounded, "dt")
@@ -157,7 +162,9 @@ class Compiler:
     def _restore(self, circuit: QuantumCircuit) -> QuantumCircuit:
         result = circuit.copy_empty_like()
         for instruction in circuit.data:
-            result.append(self._held.get(instruction.name, instruction.operation), instruction.qubits)
+            result.append(
+                self._held.get(instruction.name, instruction.operation), instruction.qubits
+            )
         return result
 
 

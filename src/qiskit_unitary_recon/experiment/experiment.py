@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
-from qiskit.primitives import BaseSamplerV2, StatevectorSampler
+from qiskit.primitives import BaseSamplerV2
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import Operator
 from qiskit_experiments.framework import (
@@ -20,14 +20,12 @@ from qiskit_experiments.framework import (
 )
 
 from ..core.design import Setting, plan_settings
-from ..core.progress import progress
 from ..data.metadata import KEY, circuit_metadata, plan_to_text
 from ..errors import ReconstructionError
-from ..limits import MAX_QUBITS_BY_METHOD
 from ..targets import is_default, matrix_to_json, unitary_matrix
 from . import jobs
 from .analysis import UnitaryReconstructionAnalysis
-from .backends import is_device, with_noise_model
+from .backends import check_backend, has_ibm_limits, is_device, with_noise_model
 from .circuits import CircuitBuilder, check_runnable
 from .compilation import Compiler
 from .gate import gate_and_qubits
@@ -39,8 +37,8 @@ from .options import (
     check_transpile_options,
     refuse_unknown,
 )
-from .run_data import RunData, drop_shot_memory
-from .submission import Submitter, sampler_backend
+from .run_data import RunData
+from .submission import Submitter, choose_backend
 
 
 class UnitaryReconstruction(BaseExperiment):
@@ -74,7 +72,7 @@ class UnitaryReconstruction(BaseExperiment):
         seed: int | None = None,
     ) -> None:
         self._gate, qubits = gate_and_qubits(circuit, physical_qubits)
-        super().__init__(qubits, UnitaryReconstructionAnalysis(), _check_backend(backend))
+        super().__init__(qubits, UnitaryReconstructionAnalysis(), check_backend(backend))
         self.set_experiment_options(
             method=method,
             weights=weights,
@@ -125,7 +123,11 @@ class UnitaryReconstruction(BaseExperiment):
         """Return a config that holds the gate as it was checked, and that JSON can carry."""
         config = super().config()
         target = "default" if self._own_target else self._target
-        kwargs = {"backend": self.backend, "physical_qubits": self.physical_qubits, "target": target}
+        kwargs = {
+            "backend": self.backend,
+            "physical_qubits": self.physical_qubits,
+            "target": target,
+        }
         run_options = {k: v for k, v in config.run_options.items() if k != "noise_model"}
         return replace(config, args=(self._gate,), kwargs=kwargs, run_options=run_options)
 
@@ -146,7 +148,9 @@ class UnitaryReconstruction(BaseExperiment):
 
     def _build(self, builder: CircuitBuilder) -> list[QuantumCircuit]:
         design, plan = self._design(), self._plan()
-        return builder.build(plan, circuit_metadata(plan, design.method, design.seed, design.weights))
+        return builder.build(
+            plan, circuit_metadata(plan, design.method, design.seed, design.weights)
+        )
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the circuits on qubits 0 to n - 1, with the gate as it was given."""
@@ -162,8 +166,7 @@ class UnitaryReconstruction(BaseExperiment):
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
         circuits = self._build(self._device_builder())
-        if self.backend is not None:
-            check_runnable(circuits, self.backend)
+        check_runnable(circuits, self.backend)
         return circuits
 
     def _metadata(self) -> dict[str, Any]:
@@ -184,6 +187,13 @@ class UnitaryReconstruction(BaseExperiment):
                 "sampler=BackendSamplerV2(backend=backend, options={'seed_simulator': ...}).",
                 stacklevel=4,
             )
+        shots = self.run_options.get("shots") or 0
+        if is_device(self.backend) and shots * len(self._plan()) > jobs.MAX_EXECUTIONS:
+            warnings.warn(
+                "A composite experiment splits jobs only by its own max_circuits. IBM's limit on "
+                f"executions needs that to be {jobs.MAX_EXECUTIONS // shots} or less.",
+                stacklevel=4,
+            )
 
     def _placed(
         self, backend: BackendV2 | None, sampler: BaseSamplerV2 | None, run_options: dict[str, Any]
@@ -192,14 +202,14 @@ class UnitaryReconstruction(BaseExperiment):
         experiment = self.copy()
         experiment.set_run_options(**run_options)
         options = dict(experiment.run_options)
-        backend = _choose_backend(_check_backend(backend), sampler, self.backend)
+        backend = choose_backend(check_backend(backend), sampler, self.backend)
         if sampler is None:
             backend = with_noise_model(backend, options.get("noise_model"))
         if backend is not None:
             experiment.backend = backend
         elif sampler is None:
             raise ReconstructionError("There is nothing to run on. Pass a backend or a sampler.")
-        return experiment, Submitter(backend, sampler, options, self.physical_qubits)
+        return experiment, Submitter(backend, sampler, options)
 
     def _job_plans(self, submitter: Submitter, longest: QuantumCircuit) -> list[jobs.JobPlan]:
         shots = self.run_options.get("shots") or submitter.default_shots() or jobs.DEFAULT_SHOTS
@@ -220,4 +230,82 @@ class UnitaryReconstruction(BaseExperiment):
         **run_options: Any,
     ) -> dict[str, Any]:
         """Return what `run` with the same arguments would cost, without submitting anything."""
-        return {}
+        experiment, submitter = self._placed(backend, sampler, run_options)
+        return experiment._cost(submitter)  # noqa: SLF001
+
+    def _cost(self, submitter: Submitter) -> dict[str, Any]:
+        builder, plan, n = self._device_builder(), self._plan(), self.num_qubits
+        depths = {setting.repetitions for setting in plan}
+        examples = {k: builder.circuit(Setting("+" * n, "X" * n, k)) for k in sorted(depths)}
+        check_runnable(list(examples.values()), self.backend)
+        parts = self._job_plans(submitter, examples[max(depths)])
+        shots: Counter[int] = Counter()
+        for part in parts:
+            for index in part.indices:
+                shots[plan[index].repetitions] += part.shots
+        rep_delay = self.run_options.get("rep_delay")
+        seconds = jobs.qpu_seconds(self.backend, examples, shots, len(parts), rep_delay)
+        return {
+            "Total number of circuits in the experiment": len(plan),
+            "Maximum number of circuits per job": max(len(part.indices) for part in parts),
+            "Total number of jobs": len(parts),
+            "Total number of shots": shots.total(),
+            "Total number of channel uses": sum(depth * number for depth, number in shots.items()),
+            "Rough QPU time in seconds": round(seconds, 1),
+        }
+
+    def run(
+        self,
+        backend: BackendV2 | None = None,
+        sampler: BaseSamplerV2 | None = None,
+        analysis: BaseAnalysis | str | None = "default",
+        timeout: float | None = None,
+        backend_run: bool | None = None,
+        *,
+        on_submit: Callable[[Any], None] | None = None,
+        **run_options: Any,
+    ) -> ExperimentData:
+        """Check everything, submit the jobs, and start the analysis.
+
+        Args:
+            backend: Replaces the experiment's own.
+            sampler: Runs every job, for example inside a ``Batch`` or ``Session``.
+            analysis: Another analysis, or `None` for none.
+            timeout: Seconds after which jobs that have not finished are cancelled.
+            backend_run: The framework's switch to ``backend.run``, which simulators use anyway.
+            on_submit: Called with each job as soon as it is submitted, to record its id.
+            run_options: ``shots``; on simulators ``seed_simulator``, ``noise_model`` and
+                ``memory``; on devices ``rep_delay``.
+        """
+        if backend_run and (sampler is not None or is_device(backend or self.backend)):
+            raise ReconstructionError("backend_run applies only to a simulator with no sampler.")
+        experiment, submitter = self._placed(backend, sampler, run_options)
+        if isinstance(analysis, BaseAnalysis):
+            experiment.analysis = analysis
+        elif analysis is not None and not is_default(analysis):
+            raise ReconstructionError(f"analysis must be an analysis or None, not {analysis!r}.")
+        data = experiment._submit(submitter, timeout, on_submit)  # noqa: SLF001
+        if analysis is None or experiment.analysis is None:
+            return data
+        data.retry_analysis = True
+        return experiment.analysis.run(data, replace_results=True)
+
+    def _submit(
+        self, submitter: Submitter, timeout: float | None, on_submit: Callable[[Any], None] | None
+    ) -> RunData:
+        circuits = self._transpiled_circuits()
+        parts = self._job_plans(submitter, max(circuits, key=len))
+        if self._routing:
+            warnings.warn(self._routing, stacklevel=3)
+        data = RunData(experiment=self)
+        data.keep_memory = bool(self.run_options.get("memory"))
+        data.add_jobs(submitter.submit_all(circuits, parts, on_submit), timeout=timeout)
+        return data
+
+    def _run_jobs(
+        self, circuits: list[QuantumCircuit], sampler: BaseSamplerV2 | None = None, **options: Any
+    ) -> list[Any]:
+        """Submit our own circuits, for a ``BatchExperiment`` with ``separate_jobs``."""
+        experiment, submitter = self._placed(None, sampler, options)
+        parts = experiment._job_plans(submitter, max(circuits, key=len))  # noqa: SLF001
+        return submitter.submit_all(circuits, parts)

@@ -70,7 +70,9 @@ def _check_unitary(circuit: QuantumCircuit) -> None:
 
 def _check_qubits(physical_qubits: Any) -> tuple[int, ...]:
     qubits = list(physical_qubits) if isinstance(physical_qubits, Iterable) else [physical_qubits]
-    if not all(is_integer(qubit) and qubit >= 0 for qubit in qubits) or len({*qubits}) < len(qubits):
+    if not all(is_integer(qubit) and qubit >= 0 for qubit in qubits) or len({*qubits}) < len(
+        qubits
+    ):
         raise ReconstructionError(
             f"physical_qubits must be distinct integers from 0 up, not {physical_qubits!r}."
         )
@@ -104,7 +106,8 @@ def _wires_in_use(
         raise ReconstructionError(
             f"The circuit has {len(wires)} qubits, and the limit is {MAX_QUBITS}: it would need "
             f"2^{len(wires)} + 1 input states. Reconstruct a part on fewer qubits."
-            + hint * (0 < len(active) <= MAX_QUBITS)
+            + hint
+            * (0 < len(active) <= MAX_QUBITS)
         )
     return wires
 

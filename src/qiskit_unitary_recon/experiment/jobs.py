@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,9 +75,9 @@ def split_jobs(shots: Sequence[int], max_circuits: int | None, *, limited: bool)
 
 
 def qpu_seconds(
-    backend: BackendV2,
+    backend: BackendV2 | None,
     examples: dict[int, QuantumCircuit],
-    shots: dict[int, int],
+    shots: Mapping[int, int],
     num_jobs: int,
     rep_delay: float | None,
 ) -> float:
@@ -86,15 +86,15 @@ def qpu_seconds(
     ``examples`` and ``shots`` are by depth. Instructions of unknown length count as instant.
     """
     if rep_delay is None:
-        configuration = backend.configuration() if hasattr(backend, "configuration") else None
+        configuration = getattr(backend, "configuration", lambda: None)()
         rep_delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
     lengths = {depth: _duration(circuit, backend) for depth, circuit in examples.items()}
     busy = sum(number * (rep_delay + lengths[depth]) for depth, number in shots.items())
     return _JOB_OVERHEAD_SECONDS * num_jobs + busy
 
 
-def _duration(circuit: QuantumCircuit, backend: BackendV2) -> float:
+def _duration(circuit: QuantumCircuit, backend: BackendV2 | None) -> float:
     try:
-        return float(circuit.estimate_duration(backend.target))
+        return float(circuit.estimate_duration(backend.target)) if backend else 0.0
     except QiskitError:
         return 0.0

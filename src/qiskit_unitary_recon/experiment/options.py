@@ -62,12 +62,16 @@ def check_design(options: Mapping[str, Any], num_qubits: int) -> Design:
     check_method(method)
     if method == "mixed":
         dimension = 2**num_qubits
-        weights = default_weights(dimension) if weights is None else check_weights(weights, dimension)
+        weights = (
+            default_weights(dimension) if weights is None else check_weights(weights, dimension)
+        )
     elif weights is not None:
         raise ReconstructionError(f"weights apply to method='mixed', not to {method!r}.")
     calibration = options["readout_calibration"]
     if not isinstance(calibration, bool | np.bool_):
-        raise ReconstructionError(f"readout_calibration must be True or False, not {calibration!r}.")
+        raise ReconstructionError(
+            f"readout_calibration must be True or False, not {calibration!r}."
+        )
     if options["max_circuits"] is not None:
         check_integer("max_circuits", options["max_circuits"], 1)
     design = Design(
@@ -118,7 +122,7 @@ def _check_repetitions(repetitions: Any, method: str, num_qubits: int) -> tuple[
         raise ReconstructionError("repetitions do not work with 'mixed'. Use 'balanced' or 'pure'.")
     if len(depths) > 1 and num_qubits > MAX_QUBITS_REPEATED:
         raise ReconstructionError(
-            f"repetitions are limited to {MAX_QUBITS_REPEATED} qubits, and the gate has {num_qubits}."
+            f"repetitions are limited to {MAX_QUBITS_REPEATED} qubits; the gate has {num_qubits}."
         )
     return tuple(sorted(map(int, depths)))
 
@@ -129,7 +133,8 @@ def _check_size(design: Design, num_qubits: int) -> None:
     if num_qubits > limit:
         raise ReconstructionError(
             f"The {method!r} method is limited to {limit} qubits: on {num_qubits} it would take "
-            f"{circuits:,} circuits. method='pure' takes {count_circuits('pure', num_qubits, None):,}."
+            f"{circuits:,} circuits. method='pure' takes "
+            f"{count_circuits('pure', num_qubits, None):,}."
         )
     if circuits > MAX_CIRCUITS:
         raise ReconstructionError(

@@ -8,6 +8,8 @@ class RunData(ExperimentData):
     """Analyses what is left when a job fails, where the framework would cancel the analysis."""
 
     retry_analysis = False
+    keep_memory = True
+    """Whether to keep the bitstring of every shot, which the framework adds for a sampler."""
 
     def block_for_results(self, timeout: float | None = None) -> ExperimentData:
         """Wait for the jobs and the analysis."""
@@ -21,10 +23,7 @@ class RunData(ExperimentData):
             super().block_for_results(timeout)
             self.experiment.analysis.run(self, replace_results=True)
             super().block_for_results(timeout)
+        if not self.keep_memory and timeout is None:
+            for result in self.data():
+                result.pop("memory", None)
         return self
-
-
-def drop_shot_memory(data: ExperimentData) -> None:
-    """Drop the bitstring of every shot, which the framework keeps beside a sampler's counts."""
-    for result in data.data():
-        result.pop("memory", None)

@@ -1,7 +1,7 @@
 """Sending jobs to a simulator, a device or the user's sampler, each with its own seed."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,20 +11,28 @@ from qiskit.providers import BackendV2
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime import SamplerV2
 
+from ..core.progress import progress
 from ..errors import ReconstructionError
 from .backends import is_device
-from .simulators import simulator_for
+from .jobs import JobPlan
 
 _AER_SEED_STRIDE = 2113
 """Aer seeds circuit i with seed + 2113 i, and in trajectory methods shot j with that plus j."""
 
 
-def sampler_backend(sampler: BaseSamplerV2) -> BackendV2 | None:
-    """Return the backend that a sampler runs on, if it says."""
-    if not isinstance(sampler, BaseSamplerV2):
+def choose_backend(
+    given: BackendV2 | None, sampler: BaseSamplerV2 | None, own: BackendV2 | None
+) -> BackendV2 | None:
+    """Return the backend to compile for: the sampler's, else the one given, else our own."""
+    if sampler is not None and not isinstance(sampler, BaseSamplerV2):
         raise ReconstructionError(f"sampler must be a V2 sampler, not a {type(sampler).__name__}.")
-    backend = getattr(sampler, "backend", None)
-    return backend() if callable(backend) else backend
+    behind = getattr(sampler, "backend", None)
+    behind = behind() if callable(behind) else behind
+    if behind is not None and given is not None and behind.name != given.name:
+        raise ReconstructionError(
+            f"The sampler runs on {behind.name}, so backend={given.name} would be ignored."
+        )
+    return behind or given or own
 
 
 class Submitter:
@@ -35,7 +43,6 @@ class Submitter:
         backend: BackendV2 | None,
         sampler: BaseSamplerV2 | None,
         options: Mapping[str, Any],
-        qubits: tuple[int, ...],
     ) -> None:
         given = {name for name, value in options.items() if value is not None}
         if is_device(backend):
@@ -43,12 +50,13 @@ class Submitter:
         else:
             _refuse(given & {"rep_delay", "init_qubits"}, "apply only to IBM devices")
         if sampler is not None:
-            _refuse(given & {"noise_model", "rep_delay", "init_qubits"}, "must be set on the sampler")
+            _refuse(
+                given & {"noise_model", "rep_delay", "init_qubits"}, "must be set on the sampler"
+            )
             _check_sampler(sampler)
         elif is_device(backend):
             sampler = _device_sampler(backend, options)
-        self._backend, self._sampler, self._qubits = backend, sampler, qubits
-        self._simulator: BackendV2 | None = None
+        self._backend, self._sampler = backend, sampler
         self._memory = bool(options.get("memory"))
 
         seed = options.get("seed_simulator")
@@ -79,14 +87,36 @@ class Submitter:
         )
         return 1 if trajectories and shots > _AER_SEED_STRIDE else None
 
-    def submit(self, circuits: list[QuantumCircuit], shots: int) -> Any:
-        """Start one job."""
+    def submit_all(
+        self,
+        circuits: list[QuantumCircuit],
+        parts: list[JobPlan],
+        on_submit: Callable[[Any], None] | None = None,
+    ) -> list[Any]:
+        """Start every job. If one cannot be, the error names those that already were."""
+        jobs: list[Any] = []
+        try:
+            for part in progress("Submitting", parts, "job"):
+                jobs.append(self._submit([circuits[index] for index in part.indices], part.shots))
+                if on_submit is not None:
+                    on_submit(jobs[-1])
+        except Exception as error:
+            ids = [job.job_id() for job in jobs]
+            kept = f" The jobs {ids} were submitted, and can be collected by id." * bool(ids)
+            raise ReconstructionError(
+                f"Submitting stopped after {len(jobs)} of {len(parts)} jobs: {error}.{kept}"
+            ) from error
+        return jobs
+
+    def _submit(self, circuits: list[QuantumCircuit], shots: int) -> Any:
         seed = None if self._seeds is None else int(self._seeds.integers(2**31))
         if self._sampler is None:
-            if self._simulator is None:
-                self._simulator = simulator_for(self._backend, self._qubits)
             extra = {} if seed is None else {"seed_simulator": seed}
-            return self._simulator.run(circuits, shots=shots, memory=self._memory, **extra)
+            if not isinstance(self._backend, AerBackend):
+                # A fake backend's own jobs name another backend, which the framework warns of.
+                sampler = BackendSamplerV2(backend=self._backend, options=extra)
+                return sampler.run(circuits, shots=shots)
+            return self._backend.run(circuits, shots=shots, memory=self._memory, **extra)
         if seed is None or self._seed_holder is None:
             return self._sampler.run(circuits, shots=shots)
         own_seed, self._seed_holder.seed_simulator = self._seed_holder.seed_simulator, seed
@@ -100,7 +130,9 @@ class Submitter:
 
 def _refuse(names: set[str], reason: str) -> None:
     if names:
-        raise ReconstructionError(f"The run options {sorted(names)} {reason}; here they would be ignored.")
+        raise ReconstructionError(
+            f"The run options {sorted(names)} {reason}; here they would be ignored."
+        )
 
 
 def _seed_holder(sampler: BaseSamplerV2 | None) -> Any:

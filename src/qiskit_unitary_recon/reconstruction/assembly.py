@@ -80,7 +80,9 @@ def assemble(findings: Findings, target: np.ndarray | None) -> Reconstruction:
 def _noise_fields(findings: Findings, unitary: np.ndarray) -> dict[str, Any]:
     if findings.estimate is None:
         error = findings.exact_incoherent_error
-        return {} if error is None else {"incoherent_error": error, "incoherent_includes_spam": False}
+        return (
+            {} if error is None else {"incoherent_error": error, "incoherent_includes_spam": False}
+        )
     fit = findings.estimate.fit
     return {
         "incoherent_error": value(*fit.incoherent_error),

@@ -38,7 +38,9 @@ def reconstruct_channel(
         target: The intended unitary, if there is one.
         weights: The spectrum of rho_B, for ``"mixed"``.
     """
-    check_choice("method, for which the paper has a closed form,", method, ("pure", "mixed", "choi"))
+    check_choice(
+        "method, for which the paper has a closed form,", method, ("pure", "mixed", "choi")
+    )
     if weights is not None and method != "mixed":
         raise ReconstructionError(f"weights apply to method='mixed', not to {method!r}.")
     images = _images(channel)
@@ -79,7 +81,7 @@ def _images(channel: Any) -> np.ndarray:
         raise ReconstructionError(f"Expected a quantum channel: {error}") from error
     if not superoperator.num_qubits:
         raise ReconstructionError(
-            f"The channel must map qubits to as many qubits, but has dimensions {superoperator.dim}."
+            f"The channel must map qubits to as many qubits, not dimensions {superoperator.dim}."
         )
     dimension = superoperator.dim[0]
     images = superoperator.data.reshape((dimension,) * 4).transpose(3, 2, 1, 0)

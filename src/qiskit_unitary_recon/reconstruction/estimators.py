@@ -140,7 +140,9 @@ def _refuse_undetermined(result: Estimate, selection: Selection) -> None:
     """Raise if the settings are to blame. Where decoherence is, the result says so instead."""
     fit = result.fit
     if fit.uncertainty.weakest > _FREE_DIRECTION and fit.incoherent_error[0] < 0.5:
-        raise ReconstructionError(f"{diagnostics.UNDETERMINED} {selection.incomplete or ''}".strip())
+        raise ReconstructionError(
+            f"{diagnostics.UNDETERMINED} {selection.incomplete or ''}".strip()
+        )
 
 
 def _calibration(counts: Counts) -> np.ndarray:

@@ -47,7 +47,9 @@ def plain_terms(generator: ErrorGenerator, *, exact: bool) -> Terms:
     labels, sizes = _labels(generator), abs(generator.terms)
     order = np.argsort(-sizes, kind="stable")
     significant = tuple(labels[index] for index in order if exact and sizes[index] > _ROUNDING)
-    return Terms(dict(zip(labels[1:], generator.terms[1:].tolist(), strict=True)), significant, None)
+    return Terms(
+        dict(zip(labels[1:], generator.terms[1:].tolist(), strict=True)), significant, None
+    )
 
 
 def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty) -> Terms:
@@ -57,7 +59,10 @@ def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty) -> Term
     if uncertainty.covariance is None:
         indices = _most_prominent(terms, uncertainty)
     deviations = np.sqrt(
-        [uncertainty.variance(generator.term_gradient(i)) for i in progress("Terms", indices, "term")]
+        [
+            uncertainty.variance(generator.term_gradient(i))
+            for i in progress("Terms", indices, "term")
+        ]
     )
     values = plain_terms(generator, exact=False).values
     values.update({labels[i]: value(terms[i], s) for i, s in zip(indices, deviations, strict=True)})
