@@ -31,6 +31,15 @@ CELLS = [
     ("Toffoli", 3, DEVICE, 1),
     ("CZ", 2, DEVICE, 100),
 ]
+OURS = {
+    "pure": 10,
+    "pure, no calibration": 10,
+    "balanced": 2,
+    "choi": 1,
+    "mixed": 1,
+    "pure, closed form": 1,
+}
+"""With how many times the number of gates each gets; some lie close to a target."""
 PEERS = ("linear_inversion", "cvxpy_gaussian_lstsq")
 
 
@@ -47,11 +56,11 @@ def total_shots(num_qubits, scale):
     return scale * 1000 * (2**num_qubits + 1) * 3**num_qubits
 
 
-def our_data(method, unitary, total, noise, seed):
-    """Spend ``total`` shots in all, the readout calibration included."""
+def our_data(method, unitary, total, noise, seed, calibration=True):
+    """Spend ``total`` shots in all, any readout calibration included."""
     n = len(unitary).bit_length() - 1
-    plan = plan_settings(method, n, readout_calibration=True, seed=seed)
-    shots = total // (2 * 3**n + 2 if method == "mixed" else len(plan))
+    plan = plan_settings(method, n, readout_calibration=calibration, seed=seed)
+    shots = total // (2 * 3**n + 2 * calibration if method == "mixed" else len(plan))
     shares = share_shots(shots, default_weights(2**n))
 
     def each(prep, basis, depth):
@@ -88,9 +97,10 @@ def floors(estimator, cell, seed):
     if estimator in PEERS:
         found, bad = stock_unitary(estimator, unitary, total, noise, seed), False
     else:
-        method, _, kind = estimator.partition(" ")
-        data = our_data(method, unitary, total, noise, seed)
-        result = reconstruct(data, estimator=kind or "likelihood")
+        method, _, variant = estimator.partition(", ")
+        data = our_data(method, unitary, total, noise, seed, calibration=not variant)
+        kind = "closed_form" if variant == "closed form" else "likelihood"
+        result = reconstruct(data, estimator=kind)
         found, bad = result.unitary.data, result.quality == "bad"
     return infidelity(found, unitary) / ((d**2 - 1) * (d + 1) / (2 * d * total)), bad
 
@@ -101,10 +111,12 @@ def accuracy(pool, gates, peers):
         for name, n, noise, scale in CELLS
     ]
     print("| | " + " | ".join(names) + " |\n" + "|---" * (len(names) + 1) + "|")
-    for estimator in ("pure", "balanced", "choi", "mixed", "pure closed_form", *peers):
+    for estimator in (*OURS, *peers):
         row = []
         for cell in CELLS:
-            seeds = range(gates if cell[1] == 2 else max(2, gates // 5))
+            number = gates * OURS.get(estimator, 1)
+            fewer = 25 if estimator.startswith("cvxpy") else 5
+            seeds = range(number if cell[1] == 2 else max(2, number // fewer))
             ratios, bad = np.transpose(list(pool.map(partial(floors, estimator, cell), seeds)))
             flagged = f" ({bad.mean():.0%} bad)" * bool(bad.any())
             row.append(f"{ratios.mean():.2f} ± {ratios.std() / len(ratios) ** 0.5:.2f}{flagged}")

@@ -8,6 +8,7 @@ import scipy.stats
 
 from .channel_fit import fit_channel
 from .counts import Counts, pool_basis_states, pure_preps
+from .design import count_circuits, method_inputs
 from .fit import Fit
 from .paulis import to_pauli
 from .probed_covariance import complete_fit
@@ -67,6 +68,15 @@ def _has_paper_inputs(counts: Counts) -> bool:
     return bool(counts.has_inputs(preps).all() and counts.rows_with(preps).all())
 
 
+def _is_well_spread(counts: Counts) -> bool:
+    """Return whether the records are as rich as the balanced design, which one start solves."""
+    n = counts.num_qubits
+    inputs = method_inputs("balanced", n)
+    whole = len(counts.table) >= count_circuits("balanced", n, None)
+    measures_all = all(len(np.unique(column)) == 3 for column in counts.bases.T)
+    return whole and measures_all and bool(counts.has_inputs(inputs).all())
+
+
 def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bool]:
     # The paper's phases rest on one column, which is too noisy a start at these sizes.
     if _has_paper_inputs(model.counts):
@@ -82,7 +92,9 @@ def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bo
 def _explore(model: StateModel) -> list[np.ndarray]:
     """Return the best optimum of the cheap model from many starts, and its close rivals."""
     n = model.counts.num_qubits
-    starts = spectral_starts(model)[0]
+    starts, degenerate = spectral_starts(model)
+    if not degenerate and _is_well_spread(model.counts):
+        return [fit_unitary(model, starts[0]).point]
     if _has_paper_inputs(model.counts):
         outputs = rank_one_outputs(model, iterations=50)
         starts.append(outputs.with_phases(nearest_unitary(outputs.columns)))

@@ -16,6 +16,8 @@ from .state_model import Evaluation, StateModel, noisy_spectrum, split_noise
 
 _MAX_ITERATIONS = 300
 _RIDGE = 1e-7
+_FLOOR_DOUBT = 0.4
+"""With about one count for each outcome, the Fisher information gives the floor only roughly."""
 
 
 class ProbedCovariance:
@@ -47,6 +49,7 @@ class ProbedCovariance:
                 break
         self.floor = float(np.mean(traces))
         self.floor_variance = 2 * float(np.mean(squares)) * (1 + 1 / count)
+        self.floor_variance += (_FLOOR_DOUBT * self.floor) ** 2
         self.weakest = float(np.sqrt(np.mean(squares) / self.floor)) if solved else np.inf
 
     def _pull(self, gradient: np.ndarray) -> np.ndarray:

@@ -16,6 +16,8 @@ from .fit import PROBABILITY_FLOOR, Misfit, deviance, measure_misfit, pearson_su
 from .measurement import Chunk, Measurement, product_table
 from .paulis import apply_local, digits, from_pauli, to_pauli
 
+_STIFFNESS = 5.0
+
 
 def split_noise(noise: np.ndarray) -> tuple[float, np.ndarray]:
     """Return e, and the rates of misreading 0 and 1 for each qubit and basis, shape (n, 3, 2)."""
@@ -71,6 +73,16 @@ class StateModel:
         self.initial_noise = np.full(1 + 6 * counts.num_qubits, 0.01)
         self.noise_limits = np.r_[1.0, np.full(6 * counts.num_qubits, 0.4)]
 
+    def prior_slope(self, noise: np.ndarray) -> np.ndarray:
+        """Return the gradient of a quadratic cost on a qubit's contrast differing between bases.
+
+        Where no output points along some axis, nothing measures the contrast there, and the fit
+        would shrink it to explain shot noise. That pull grows with the d^2 unknowns, so this does.
+        """
+        losses = split_noise(noise)[1].sum(axis=2)
+        spread = losses - losses.mean(axis=1, keepdims=True)
+        return _STIFFNESS * 4.0**self.counts.num_qubits * np.r_[0, np.repeat(spread, 2)]
+
 
 class Evaluation:
     """A `StateModel` at given output states, shape (P, d), and noise.
@@ -82,6 +94,7 @@ class Evaluation:
         self._model, self._measurement = model, model.measurement
         self._dimension = states.shape[1]
         self._states = self._measurement.fold(states)
+        self._noise = noise
         self._depolarising, flips = split_noise(noise)
         self._upper, self._lower = (
             _Confusion(half, self._measurement.real)
@@ -132,7 +145,9 @@ class Evaluation:
             observed, shots = self._model.observed[chunk.rows], self._model.shots[chunk.rows]
             cost += deviance(observed, np.multiply(shots, at.probabilities, dtype=float))
             self._pull(gradient, chunk, at, shots - observed / at.probabilities)
-        return cost, *self._finish(gradient)
+        by_states, by_noise = self._finish(gradient)
+        slope = self._model.prior_slope(self._noise)
+        return cost + float(slope @ self._noise) / 2, by_states, by_noise + slope
 
     def fisher_product(
         self, states: np.ndarray, noise: np.ndarray
@@ -153,7 +168,8 @@ class Evaluation:
             # As in the channel fit; here an outcome's share of one shot sets the scale.
             rare = np.minimum(0.3 / shots, 0.03 / self._dimension)
             self._pull(gradient, chunk, at, change * shots / np.maximum(at.probabilities, rare))
-        return self._finish(gradient)
+        by_states, by_noise = self._finish(gradient)
+        return by_states, by_noise + self._model.prior_slope(noise)
 
     def misfit(self, num_parameters: int) -> Misfit:
         """Compare the counts with the prediction."""

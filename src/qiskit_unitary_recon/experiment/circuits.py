@@ -7,6 +7,7 @@ from typing import Any
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit.library import RZGate, SXGate, XGate
 from qiskit.providers import BackendV2
+from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime.exceptions import IBMInputValueError
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
@@ -96,7 +97,8 @@ class CircuitBuilder:
 
 def check_runnable(circuits: list[QuantumCircuit], backend: BackendV2 | None) -> None:
     """Refuse circuits that the device cannot run. The sampler does not look."""
-    if backend is None:
+    # Aer runs more than its target lists, which a noise model narrows to the gates that it names.
+    if backend is None or isinstance(backend, AerBackend):
         return
     try:
         validate_isa_circuits(circuits, backend.target)

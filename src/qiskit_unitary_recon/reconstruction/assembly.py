@@ -112,13 +112,15 @@ def _target_fields(
     dimension, result = len(unitary), findings.estimate
     uncertainty = result.fit.uncertainty if result else None
     fidelity = process_fidelity(unitary, target)
-    spread = _fidelity_deviation(generator, uncertainty) if uncertainty else None
-    process = value(fidelity, spread)
+    spread = _fidelity_deviation(generator, uncertainty) if uncertainty else 0.0
+    # Shot noise lowers the fidelity of any estimate, so that bias is part of its error.
+    total = float(np.hypot(spread, fidelity * uncertainty.floor)) if uncertainty else None
+    process = value(fidelity, total)
     fields = {
         "process_fidelity": process,
         "average_gate_fidelity": (dimension * process + 1) / (dimension + 1),
         "gate_fidelity": value(
-            fidelity**0.5, None if spread is None else spread / (2 * (fidelity + spread / 4) ** 0.5)
+            fidelity**0.5, None if total is None else total / (2 * (fidelity + total / 4) ** 0.5)
         ),
         "error_terms": terms.values,
         "significant_terms": terms.significant,
@@ -126,7 +128,7 @@ def _target_fields(
     }
     if uncertainty is not None or findings.exact_incoherent_error is not None:
         floor = uncertainty.floor if uncertainty else 0.0
-        coherent = value(_less_floor(fidelity, floor), spread)
+        coherent = value(_less_floor(fidelity, floor), spread if uncertainty else None)
         fields["coherent_error"] = coherent
         fields["remaining_error"] = _remaining_errors(unitary, target, terms, uncertainty, coherent)
     if result is not None and len(result.depth_fits) > 1:
@@ -145,10 +147,9 @@ def _less_floor(fidelity: float, floor: float) -> float:
 
 
 def _fidelity_deviation(generator: ErrorGenerator, uncertainty: Uncertainty) -> float:
-    """Return the deviation to second order, which is all there is for a perfect gate."""
-    # The gradient is taken at the estimate, whose own noise adds twice the second order to it.
-    linear = uncertainty.variance(generator.fidelity_gradient()) - 2 * uncertainty.floor_variance
-    return min(0.5, float(np.sqrt(max(linear, 0) + uncertainty.floor_variance)))
+    """Return the linear deviation, or the second order, which is all that a perfect gate has."""
+    linear = uncertainty.variance(generator.fidelity_gradient())
+    return min(0.5, max(linear, uncertainty.floor_variance) ** 0.5)
 
 
 def _remaining_errors(

@@ -10,6 +10,7 @@ from ..core.paulis import digits, from_digits, qubit_count
 from ..core.unitaries import process_fidelity
 
 _LEAST_ASSIGNMENT = {"pure": 0.5, "mixed": 0.7, "choi": 0.5}
+_SAFE_ASSIGNMENT = 0.95
 _LEAST_COHERENCE = 0.05
 _LARGEST_DOUBT = 0.2
 """Radians along one direction, beyond which a linear error bar means little."""
@@ -52,6 +53,16 @@ def spectrum_faults(form: ClosedForm, method: str, *, fitted: bool = False) -> l
             "the phases: dephasing has made them degenerate, or there are too few shots."
         )
     return faults
+
+
+def spectrum_cautions(form: ClosedForm) -> list[str]:
+    """Return a caution when a closed form holds, but not comfortably."""
+    if form.assignment >= _SAFE_ASSIGNMENT:
+        return []
+    return [
+        f"The output eigenvectors belong only {form.assignment:.0%} to one input each, so noise has "
+        "biased this closed form noticeably. estimator='likelihood' allows for that."
+    ]
 
 
 def fit_faults(result: Estimate) -> list[str]:

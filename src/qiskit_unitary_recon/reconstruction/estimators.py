@@ -77,6 +77,11 @@ def reconstruct(
 def _by_closed_form(selection: Selection, readout_correction: bool) -> Findings:
     solved = closed_form(selection, _calibration(selection.counts) if readout_correction else None)
     if solved is None:
+        if readout_correction:
+            raise ReconstructionError(
+                "readout_correction needs every setting of every input. The likelihood estimator "
+                "models the readout whatever the settings."
+            )
         return _by_low_rank_closed_form(selection)
     form, unitarity = solved
     faults = diagnostics.bit_order_faults(selection.single)
@@ -89,6 +94,7 @@ def _by_closed_form(selection: Selection, readout_correction: bool) -> Findings:
         spectral_gap=form.spectral_gap,
         unitarity=unitarity,
         faults=faults,
+        cautions=[] if faults else diagnostics.spectrum_cautions(form),
     )
 
 

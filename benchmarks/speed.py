@@ -1,0 +1,128 @@
+"""Time and memory, against stock process tomography in the same run.
+
+python benchmarks/speed.py [stock] [sizes] [aer] [--qubits 5 6 8]
+
+Each row runs in a fresh process, one at a time, so its peak memory is its own.
+"""
+
+import argparse
+import multiprocessing
+import resource
+import time
+from concurrent.futures import ProcessPoolExecutor
+
+from qiskit import QuantumCircuit
+from qiskit.circuit.library import UnitaryGate
+from qiskit.quantum_info import Operator, random_unitary
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
+from qiskit_experiments.library import ProcessTomography
+from sampler import DEVICE, infidelity, sample, with_error
+
+from qiskit_unitary_recon import TomographyData, UnitaryReconstruction, reconstruct
+from qiskit_unitary_recon.core.design import plan_settings
+
+SHOTS = {5: 200, 6: 2000, 7: 4000, 8: 8000, 9: 16000, 10: 32000}
+INJECTED = 0.15
+"""Radians, on one term. It leaves the true gate at a fidelity of 0.978 to the target."""
+
+
+def circuit_for(name, num_qubits):
+    circuit = QuantumCircuit(num_qubits)
+    if name == "GHZ":
+        circuit.h(0)
+        for qubit in range(1, num_qubits):
+            circuit.cx(qubit - 1, qubit)
+    elif name == "MCX":
+        circuit.mcx(list(range(1, num_qubits)), 0)
+    else:
+        circuit.append(UnitaryGate(random_unitary(2**num_qubits, seed=1)), circuit.qubits)
+    return circuit
+
+
+def peak_gigabytes():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def end_to_end(peer, num_qubits):
+    """Return the seconds in all and of the analysis, the peak memory, and the fidelity."""
+    circuit, start = circuit_for("GHZ", num_qubits), time.perf_counter()
+    if peer:
+        experiment = ProcessTomography(circuit, AerSimulator())
+    else:
+        experiment = UnitaryReconstruction(circuit, AerSimulator())
+        experiment.analysis.set_options(plot=False)
+    data = experiment.run(shots=200, seed_simulator=1, analysis=None).block_for_results()
+    measured = time.perf_counter()
+    data = experiment.analysis.run(data).block_for_results()
+    end = time.perf_counter()
+    fidelity = data.analysis_results("process_fidelity", dataframe=True).iloc[0].value
+    return end - start, end - measured, peak_gigabytes(), getattr(fidelity, "n", fidelity)
+
+
+def at_size(name, num_qubits):
+    target = Operator(circuit_for(name, num_qubits)).data
+    label = "XZ".rjust(num_qubits, "I")
+    unitary = with_error(target, {label: INJECTED})
+    plan = plan_settings("pure", num_qubits, readout_calibration=True, target=target)
+    data = TomographyData.from_records(
+        sample(unitary, plan, SHOTS[num_qubits], DEVICE), method="pure"
+    )
+    start = time.perf_counter()
+    result = reconstruct(data, target=target)
+    seconds = time.perf_counter() - start
+    return (
+        f"| {num_qubits} | {name} | {len(plan):,} | {SHOTS[num_qubits]:,} | {seconds:.1f} | "
+        f"{peak_gigabytes():.2f} | {1 - infidelity(result.unitary, unitary):.4f} | "
+        f"{1e3 * result.error_terms[label]:.1fP} | {result.quality} |"
+    )
+
+
+def through_aer():
+    circuit, noise = circuit_for("GHZ", 6), NoiseModel()
+    target = Operator(circuit)
+    circuit.rx(2 * INJECTED, 2)
+    noise.add_all_qubit_quantum_error(depolarizing_error(0.005, 2), "cx")
+    noise.add_all_qubit_readout_error(ReadoutError(DEVICE.readout().T))
+    start = time.perf_counter()
+    experiment = UnitaryReconstruction(circuit, AerSimulator(noise_model=noise), target=target)
+    result = reconstruct(experiment.run(shots=1000, seed_simulator=1, analysis=None))
+    return (
+        f"Six-qubit GHZ circuit through noisy Aer, 1,000 shots: {time.perf_counter() - start:.0f} "
+        f"s, {peak_gigabytes():.2f} GB, fidelity to the true unitary "
+        f"{1 - infidelity(result.unitary, Operator(circuit)):.4f}, quality {result.quality}, "
+        f"significant terms {result.significant_terms}"
+    )
+
+
+def fresh(function, *arguments):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def against_stock():
+    print("| qubits | | in all (s) | analysis (s) | peak (GB) | fidelity |\n" + "|---" * 6 + "|")
+    for n in (3, 4):
+        ours, stock = fresh(end_to_end, False, n), fresh(end_to_end, True, n)
+        for name, row in (("stock", stock), ("ours", ours)):
+            print(f"| {n} | {name} | {row[0]:.2f} | {row[1]:.2f} | {row[2]:.2f} | {row[3]:.4f} |")
+        ratios = " | ".join(f"{stock[i] / ours[i]:.1f}" for i in range(3))
+        print(f"| {n} | ratio | {ratios} | |", flush=True)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["stock", "sizes", "aer"])
+    parser.add_argument("--qubits", type=int, nargs="+", default=[5, 6, 8, 10])
+    parser.add_argument("--gates", nargs="+", default=["Haar", "GHZ", "MCX"])
+    options = parser.parse_args()
+    if "stock" in options.parts:
+        against_stock()
+    if "sizes" in options.parts:
+        print("| qubits | gate | circuits | shots | s | GB | fidelity | h (mrad) | quality |")
+        print("|---" * 9 + "|")
+        for size in options.qubits:
+            for gate in options.gates:
+                print(fresh(at_size, gate, size), flush=True)
+    if "aer" in options.parts:
+        print(fresh(through_aer))
