@@ -1,19 +1,26 @@
 """Maximum likelihood by Fisher scoring, with the full covariance."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from .channel_model import ChannelModel
+from .channel_model import ChannelModel, Nuisance
 from .counts import Counts, readout_flips
 from .fit import PROBABILITY_FLOOR, Fit, Misfit, deviance, measure_misfit, pearson_sums
+from .paulis import digits
 from .progress import progress
 from .truncation import bounds_as_gaussians
 from .unitaries import rotation
 
+FULL_COVARIANCE_QUBITS = 4
 MAX_ITERATIONS = 100
+_NOISE_ROUNDS = 4
+_FLIPS_A_ROUND = 24
+_FLIP_EVIDENCE = 2.0
+"""Standard deviations. A flip that is added in vain costs little."""
 _TOLERANCE = 0.02
 """A gain in log-likelihood this small is a step of a fifth of a standard deviation in all."""
 _TERM_PRIOR = 1.0
@@ -40,35 +47,79 @@ class FullCovariance:
         return np.random.default_rng(0).multivariate_normal(mean, self.covariance, count)
 
 
-def fit_channel(
-    counts: Counts, start: np.ndarray, noise: np.ndarray | None = None
-) -> tuple[Fit, np.ndarray]:
-    """Fit a `ChannelModel` from a starting unitary. Also return its nuisance parameters."""
-    model = ChannelModel(counts, with_pulses=counts.depths.max() > 1)
-    unitary, noise = start, model.initial_noise(noise)
-    cost, converged = _cost(model, unitary, noise), False
-    for _ in progress("Fitting", range(MAX_ITERATIONS)):
-        gradient, fisher = _score(model, unitary, noise)
-        step = _bounded_step(model, noise, gradient, fisher)
-        residual_gradient = gradient + (fisher + _prior_precision(model)) @ step
-        unitary, noise, lower_cost = _line_search(model, unitary, noise, cost, gradient, step)
-        gain, cost = cost - lower_cost, lower_cost
-        # Misfit widens the error bars, and with them the step that no longer matters.
-        tolerance = _TOLERANCE * max(1.0, 2 * cost / counts.table.size)
-        if gain < tolerance:
-            converged = -(gradient @ step) < 100 * tolerance * len(step)
-            break
+@dataclass(frozen=True)
+class _Optimum:
+    unitary: np.ndarray
+    noise: np.ndarray
+    cost: float
+    converged: bool
+    gradient: np.ndarray
+    """What is left of it, which only the bounds on the noise hold back."""
+    fisher: np.ndarray
 
-    misfit = _misfit(model, unitary, noise)
+
+def fit_channel(
+    counts: Counts, start: np.ndarray, earlier: Nuisance | None = None
+) -> tuple[Fit, Nuisance]:
+    """Fit a `ChannelModel` from a starting unitary. Also return its nuisance parameters."""
+    correlated = earlier.correlated if earlier else ()
+    for remaining in reversed(range(_NOISE_ROUNDS)):
+        model = ChannelModel(counts, correlated)
+        best = _minimise(model, start, model.initial_noise(earlier))
+        start, earlier = best.unitary, Nuisance(best.noise, correlated)
+        if not remaining or not (wanted := _missing_flips(counts, start, earlier)):
+            break
+        correlated = (*wanted, *correlated)
+
+    misfit = _misfit(model, best.unitary, best.noise)
     if model.with_pulses:
         scope = "gate"
     else:
         scope = "pulses" if readout_flips(counts)[1].all() else "readout"
-    uncertainty, noise_covariance = _covariances(model, noise, residual_gradient, fisher, misfit)
-    error, slope = model.incoherent_error(noise, scope)
+    uncertainty, noise_covariance = _covariances(model, best, misfit)
+    error, slope = model.incoherent_error(best.noise, scope)
     incoherent = error, float(np.sqrt(slope @ noise_covariance @ slope))
-    spectra = model.output_spectra(unitary, noise)
-    return Fit(unitary, converged, cost, misfit, uncertainty, incoherent, scope, spectra), noise
+    spectra = model.output_spectra(best.unitary, best.noise)
+    fit = Fit(start, best.converged, best.cost, misfit, uncertainty, incoherent, scope, spectra)
+    return fit, Nuisance(best.noise, correlated)
+
+
+def _minimise(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> _Optimum:
+    cost, converged = _cost(model, unitary, noise), False
+    for _ in progress("Fitting", range(MAX_ITERATIONS)):
+        gradient, fisher = _score(model, unitary, noise)
+        step = _bounded_step(model, noise, gradient, fisher)
+        unitary, noise, lower_cost = _line_search(model, unitary, noise, cost, gradient, step)
+        gain, cost = cost - lower_cost, lower_cost
+        # Misfit widens the error bars, and with them the step that no longer matters.
+        tolerance = _TOLERANCE * max(1.0, 2 * cost / model.num_outcomes)
+        if gain < tolerance:
+            converged = -(gradient @ step) < 100 * tolerance * len(step)
+            break
+    gradient = gradient + (fisher + _prior_precision(model)) @ step
+    return _Optimum(unitary, noise, cost, converged, gradient, fisher)
+
+
+def _missing_flips(counts: Counts, unitary: np.ndarray, found: Nuisance) -> list[int]:
+    """Return the flips of several qubits at once that the counts ask for, by a score test.
+
+    Left out of the model they would pass for a coherent error, since near a stabiliser state both
+    raise the same rare outcomes. All at once they would cost precision and time.
+    """
+    n = counts.num_qubits
+    paulis = np.flatnonzero((digits(4, n) != 0).sum(axis=1) > 1)
+    paulis = np.setdiff1d(paulis, found.correlated)
+    if n > FULL_COVARIANCE_QUBITS or not paulis.size:
+        return []
+    model = ChannelModel(counts, (*paulis.tolist(), *found.correlated))
+    score, information = np.zeros((2, len(paulis)))
+    for jacobian, slopes, weights in _linearise(model, unitary, model.initial_noise(found)):
+        own = jacobian[model.num_terms :][: len(paulis)]
+        score -= own @ slopes
+        information += own**2 @ weights
+    evidence = score / np.sqrt(information + 1e-9)
+    order = np.argsort(-evidence)[:_FLIPS_A_ROUND]
+    return paulis[order[evidence[order] > _FLIP_EVIDENCE]].tolist()
 
 
 def _cost(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> float:
@@ -80,23 +131,32 @@ def _cost(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> float:
     return cost
 
 
+def _linearise(
+    model: ChannelModel, unitary: np.ndarray, noise: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Yield the Jacobian of some probabilities, and the cost's slope and curvature by them."""
+    for block in model.blocks(unitary, noise, derivatives=True):
+        assert block.jacobian is not None
+        run = block.shots > 0
+        shots, observed = block.shots[run], block.observed[run]
+        probabilities = np.maximum(block.probabilities[run], PROBABILITY_FLOOR)
+        jacobian = block.jacobian.reshape(len(block.jacobian), -1)
+        if not run.all():
+            jacobian = jacobian.compress(run.ravel(), axis=1)
+        # An outcome expected less than once does not carry the information that 1 / p claims.
+        weights = shots / np.maximum(probabilities, 0.3 / shots)
+        yield jacobian, shots - observed / probabilities, weights
+
+
 def _score(
     model: ChannelModel, unitary: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the gradient of the cost, and the Fisher information of the counts."""
     gradient = np.r_[np.zeros(model.num_terms), noise / model.prior**2]
     fisher = np.zeros((len(gradient), len(gradient)))
-    for block in model.blocks(unitary, noise, derivatives=True):
-        assert block.jacobian is not None
-        run = block.shots > 0
-        shots, observed = block.shots[run], block.observed[run]
-        probabilities = np.maximum(block.probabilities[run], PROBABILITY_FLOOR)
-        jacobian = block.jacobian.reshape(len(gradient), -1)
-        if not run.all():
-            jacobian = jacobian.compress(run.ravel(), axis=1)
-        gradient += jacobian @ (shots - observed / probabilities)
-        # An outcome expected less than once does not carry the information that 1 / p claims.
-        jacobian *= np.sqrt(shots / np.maximum(probabilities, 0.3 / shots))
+    for jacobian, slopes, weights in _linearise(model, unitary, noise):
+        gradient += jacobian @ slopes
+        jacobian *= np.sqrt(weights)
         fisher += jacobian @ jacobian.T
     return gradient, fisher
 
@@ -157,18 +217,18 @@ def _misfit(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> Misf
 
 
 def _covariances(
-    model: ChannelModel, noise: np.ndarray, gradient: np.ndarray, fisher: np.ndarray, misfit: Misfit
+    model: ChannelModel, best: _Optimum, misfit: Misfit
 ) -> tuple[FullCovariance, np.ndarray]:
     """Return the uncertainty of the unitary, and the covariance of the nuisance terms.
 
     Both are second moments about the fit, with the rates held above zero.
     """
     terms = model.num_terms
-    information = fisher / misfit.widening
+    information = best.fisher / misfit.widening
     precision = information + _prior_precision(model)
     tail = _cholesky(precision)[terms:, terms:]
-    room = np.where(model.lower == 0, -noise, -np.inf)
-    linear = -gradient[terms:] / misfit.widening
+    room = np.where(model.lower == 0, -best.noise, -np.inf)
+    linear = -best.gradient[terms:] / misfit.widening
     added, pushed = bounds_as_gaussians(tail.T @ tail, linear, room)
     root = _cholesky(precision + np.diag(np.pad(added, (terms, 0))))
     joint = scipy.linalg.cho_solve((root, False), np.eye(len(root)))

@@ -2,20 +2,20 @@
 
     p = E (N U)^k rho
 
-acts on Pauli vectors. N is relaxation and then X, Y and Z flips on each qubit, and depolarising
-of them all; rho and E are products of the one-qubit models in `spam`. The derivatives by the
+acts on Pauli vectors. N is relaxation and then X, Y and Z flips on each qubit, depolarising of
+them all, and any correlated Pauli flips that are asked for; rho and E are products of the one-qubit models in `spam`. The derivatives by the
 unitary are by delta_P in exp(-i sum_P delta_P P) U. There are d^2 of them, as many as a Pauli
 vector has entries, so this model is used only where the full covariance is wanted.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from .counts import MIXTURE, Counts, basis_preps
-from .paulis import PAULIS, apply_local, digits, from_digits, from_pauli, kron, to_pauli
+from .paulis import COMMUTES, PAULIS, apply_local, digits, from_digits, from_pauli, kron, to_pauli
 from .spam import TILT_PRIOR, QubitSpam, qubit_spam, spam_layout
 
 _RATE_PRIOR = 0.3
@@ -35,6 +35,14 @@ class Block:
     probabilities: np.ndarray
     jacobian: np.ndarray | None
     """Shape (parameters, inputs, 6^n): the unitary's d^2 - 1, then the nuisance terms."""
+
+
+@dataclass(frozen=True)
+class Nuisance:
+    """The nuisance parameters of a fit, and which correlated flips they begin with."""
+
+    values: np.ndarray
+    correlated: tuple[int, ...]
 
 
 @cache
@@ -58,18 +66,20 @@ def _replace(matrices: list[np.ndarray], index: int, matrix: np.ndarray) -> list
 class ChannelModel:
     """The model for one set of counts.
 
-    Its nuisance parameters are 3 n flip rates, a depolarising rate, n relaxation rates, and then
-    each qubit's `spam` parameters.
+    Its nuisance parameters are the rates of the ``correlated`` Paulis, 3 n flip rates, a
+    depolarising rate, n relaxation rates, and then each qubit's `spam` parameters.
     """
 
-    def __init__(self, counts: Counts, *, with_pulses: bool) -> None:
+    def __init__(self, counts: Counts, correlated: Sequence[int] = ()) -> None:
         self.num_qubits = n = counts.num_qubits
-        self.with_pulses = with_pulses
-        self.num_terms = 4**n - 1
-        letters = digits(4, n).T[:, None, :]
-        flipped = (letters != 0) & (letters != np.arange(1, 4)[:, None])
-        self._decay = np.vstack([2.0 * flipped.reshape(3 * n, -1), letters.any(axis=0)])
-        self._num_gate_rates = 4 * n + 1
+        self.with_pulses = with_pulses = bool(counts.depths.max() > 1)
+        self.correlated = tuple(correlated)
+        self.num_terms, self.num_outcomes = 4**n - 1, counts.table.size
+        letters = digits(4, n)
+        flips = letters[[*correlated, *np.flatnonzero((letters != 0).sum(axis=1) == 1)]]
+        signs = COMMUTES[flips[:, None], letters].prod(axis=2)
+        self._decay = np.vstack([1 - signs, letters.any(axis=1)])
+        self._num_gate_rates = len(self._decay) + n
 
         tilts = np.r_[np.zeros(self._num_gate_rates, bool), np.tile(spam_layout(with_pulses), n)]
         self.prior = np.where(tilts, TILT_PRIOR, _RATE_PRIOR)
@@ -98,14 +108,20 @@ class ChannelModel:
             shots[input_index[rows, None], cells[rows]] = counts.shots[rows, None]
             self._data[depth] = observed, shots
 
-    def initial_noise(self, earlier: np.ndarray | None = None) -> np.ndarray:
-        """Return nuisance parameters to start from: a little noise, or an earlier fit's."""
-        if earlier is not None and len(earlier) == len(self.prior):
-            return earlier
+    def initial_noise(self, earlier: Nuisance | None = None) -> np.ndarray:
+        """Return nuisance parameters to start from: a little noise, or an earlier fit's.
+
+        Correlated flips that are new since then must come first.
+        """
         noise = np.where(self.lower == 0, 1e-3, 0.0)
-        noise[3 * self.num_qubits] = 0.01
+        noise[: len(self.correlated)] = 0
+        noise[len(self._decay) - 1] = 0.01
         if earlier is not None:
-            self._spam_parameters(noise)[:, :3] = self._spam_parameters(earlier)[:, :3]
+            new = len(self.correlated) - len(earlier.correlated)
+            rates, spam = np.split(earlier.values, [self._num_gate_rates - new])
+            spam = spam.reshape(self.num_qubits, -1)
+            self._spam_parameters(noise)[:, : spam.shape[1]] = spam
+            noise[new : self._num_gate_rates] = rates
         return noise
 
     def _spam_parameters(self, noise: np.ndarray) -> np.ndarray:

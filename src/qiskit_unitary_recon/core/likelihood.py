@@ -6,8 +6,10 @@ import numpy as np
 import scipy.linalg
 import scipy.stats
 
-from .channel_fit import fit_channel
-from .counts import Counts, pool_basis_states, pure_preps
+from .channel_fit import FULL_COVARIANCE_QUBITS, fit_channel
+from .channel_model import Nuisance
+from .correlated_noise import learn_flips
+from .counts import Counts, pool_basis_states, product_states, pure_preps
 from .design import count_circuits, method_inputs
 from .fit import Fit
 from .paulis import to_pauli
@@ -17,8 +19,9 @@ from .state_fit import Optimum, fit_unitary
 from .state_model import StateModel
 from .unitaries import nearest_unitary, process_fidelity
 
-FULL_COVARIANCE_QUBITS = 4
 _RANDOM_STARTS = {1: 12, 2: 12, 3: 4, 4: 1}
+_NOISE_ROUNDS = 3
+_SETTLED = 0.999
 _RIVAL_COST = 8.0
 """A distinct optimum within this much log-likelihood of the best is not ruled out."""
 _LEAST_CONTRAST = 0.05
@@ -78,15 +81,24 @@ def _is_well_spread(counts: Counts) -> bool:
 
 
 def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bool]:
+    """Alternate between the unitary and the flips that make up the noise."""
+    noise, ambiguous = None, False
     # The paper's phases rest on one column, which is too noisy a start at these sizes.
     if _has_paper_inputs(model.counts):
         outputs = rank_one_outputs(model, iterations=10)
-        guess = outputs.with_phases(nearest_unitary(outputs.columns))
-        return fit_unitary(model, guess, outputs.noise), outputs.ambiguous
-    if start is not None:
-        return fit_unitary(model, start), False
-    starts, ambiguous = spectral_starts(model)
-    return fit_unitary(model, starts[0]), ambiguous
+        start = outputs.with_phases(nearest_unitary(outputs.columns))
+        noise, ambiguous = outputs.noise, outputs.ambiguous
+    elif start is None:
+        starts, ambiguous = spectral_starts(model)
+        start = starts[0]
+    optimum = fit_unitary(model, start, noise)
+    inputs = product_states(model.counts.inputs[0])
+    for _ in range(_NOISE_ROUNDS):
+        noise = learn_flips(model, inputs @ optimum.point.T, optimum.noise)
+        before, optimum = optimum, fit_unitary(model, optimum.point, noise)
+        if process_fidelity(before.point, optimum.point) > _SETTLED:
+            break
+    return optimum, ambiguous
 
 
 def _explore(model: StateModel) -> list[np.ndarray]:
@@ -118,7 +130,7 @@ def _is_rival(best: Fit, other: Fit) -> bool:
     return distance > noise and other.cost - best.cost < _RIVAL_COST * best.misfit.widening
 
 
-def _add_depths(counts: Counts, result: Estimate, noise: np.ndarray) -> Estimate:
+def _add_depths(counts: Counts, result: Estimate, noise: Nuisance) -> Estimate:
     """Add one depth at a time, so that each starts on the branch that the shorter ones chose."""
     fit, used, decohered, unreachable = result.fit, [0, 1], [], []
     for depth in np.unique(counts.depths[counts.depths > 1]).tolist():

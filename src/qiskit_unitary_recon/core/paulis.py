@@ -11,6 +11,8 @@ from functools import cache, reduce
 import numpy as np
 
 PAULIS = np.array([[[1, 0], [0, 1]], [[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+COMMUTES = np.array([[1, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]], dtype=float)
+"""1 where two one-qubit Paulis commute, else -1."""
 _WALSH = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
@@ -45,7 +47,8 @@ def qubit_count(dimension: int) -> int:
 
 def walsh(values: np.ndarray) -> np.ndarray:
     """Return w_m = sum_o (-1)^(m.o) v_o along the last axis."""
-    return apply_local([_WALSH] * qubit_count(values.shape[-1]), values)
+    matrix = _WALSH.astype(np.result_type(values, np.float32))
+    return apply_local([matrix] * qubit_count(values.shape[-1]), values)
 
 
 def digits(base: int, length: int) -> np.ndarray:

@@ -1,12 +1,14 @@
 """Outcome probabilities of pure outputs under noise, for any number of qubits.
 
-    p = C [(1 - e) |B psi|^2 + e / d]
+    p = C [(1 - e) |B psi|^2 + e b]
 
 B rotates each qubit into its measurement basis, and C misreads it at rates that depend on that
-basis. This covers exactly: depolarising, then relaxation and Pauli flips on each qubit, then
-readout error. Only products of the Jacobian with vectors are formed, so memory follows the counts.
+basis: that covers relaxation, Pauli flips on each qubit, and readout error. The background b is
+1 / d, or what `correlated_noise` finds. Only products of the Jacobian with vectors are formed, so
+memory follows the counts.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +57,8 @@ class _Prediction:
 
     amplitudes: np.ndarray
     ideal: np.ndarray
+    washed_out: np.ndarray
+    """The background less `ideal`."""
     mixed: np.ndarray
     half_read: np.ndarray
     probabilities: np.ndarray
@@ -70,6 +74,10 @@ class StateModel:
             -1, *self.measurement.shape
         )
         self.shots = counts.shots.astype(self.measurement.real)[:, None, None]
+        self.flip_shares = np.full(4**counts.num_qubits, 4.0**-counts.num_qubits)
+        """How the noise e is shared between the Pauli flips."""
+        white = self.measurement.real(2.0**-counts.num_qubits)
+        self.background = np.broadcast_to(white, self.observed.shape)
         self.initial_noise = np.full(1 + 6 * counts.num_qubits, 0.01)
         self.noise_limits = np.r_[1.0, np.full(6 * counts.num_qubits, 0.4)]
 
@@ -109,11 +117,12 @@ class Evaluation:
         if keep:
             self._amplitudes[chunk.rows.start] = amplitudes
         ideal = amplitudes.real**2 + amplitudes.imag**2
-        mixed = (1 - self._depolarising) * ideal + self._depolarising / self._dimension
+        washed_out = self._model.background[chunk.rows] - ideal
+        mixed = ideal + self._depolarising * washed_out
         half_read = mixed @ self._lower.transposed[chunk.lower.index]
         probabilities = self._upper.table[chunk.upper.index] @ half_read
         np.maximum(probabilities, PROBABILITY_FLOOR, out=probabilities)
-        return _Prediction(amplitudes, ideal, mixed, half_read, probabilities)
+        return _Prediction(amplitudes, ideal, washed_out, mixed, half_read, probabilities)
 
     def _empty_gradient(self) -> list[np.ndarray]:
         tables = (np.zeros(half.table.shape) for half in (self._upper, self._lower))
@@ -128,7 +137,7 @@ class Evaluation:
         weights = self._upper.transposed[chunk.upper.index] @ weights
         chunk.lower.add(lower, weights.swapaxes(1, 2) @ at.mixed)
         weights = weights @ self._lower.table[chunk.lower.index]
-        depolarising += np.vdot(weights, 1 / self._dimension - at.ideal)
+        depolarising += np.vdot(weights, at.washed_out)
         self._measurement.add_unrotated(states, weights * at.amplitudes, chunk)
 
     def _finish(self, gradient: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -149,6 +158,14 @@ class Evaluation:
         slope = self._model.prior_slope(self._noise)
         return cost + float(slope @ self._noise) / 2, by_states, by_noise + slope
 
+    def ratios(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Yield, for each chunk, the ideal probabilities and C^T (counts / p)."""
+        for chunk in self._measurement.chunks:
+            at = self._predict(chunk)
+            ratio = self._model.observed[chunk.rows] / at.probabilities
+            ratio = self._upper.transposed[chunk.upper.index] @ ratio
+            yield at.ideal, ratio @ self._lower.table[chunk.lower.index]
+
     def fisher_product(
         self, states: np.ndarray, noise: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -162,7 +179,7 @@ class Evaluation:
             at, shots = self._predict(chunk, keep=True), self._model.shots[chunk.rows]
             upper, lower = chunk.upper.index, chunk.lower.index
             change = (at.amplitudes.conj() * self._measurement.rotate(states, chunk)).real
-            change = change + depolarising * (1 / self._dimension - at.ideal)
+            change = change + depolarising * at.washed_out
             change = change @ self._lower.transposed[lower] + at.mixed @ lower_change[lower]
             change = self._upper.table[upper] @ change + upper_change[upper] @ at.half_read
             # As in the channel fit; here an outcome's share of one shot sets the scale.

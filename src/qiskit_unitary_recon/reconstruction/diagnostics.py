@@ -3,9 +3,10 @@
 import numpy as np
 
 from ..core.bit_order import marginals_favour_reversal
+from ..core.channel_fit import FULL_COVARIANCE_QUBITS
 from ..core.closed_form import ClosedForm
 from ..core.counts import Counts
-from ..core.likelihood import FULL_COVARIANCE_QUBITS, Estimate, estimate
+from ..core.likelihood import Estimate, estimate
 from ..core.paulis import digits, from_digits, qubit_count
 from ..core.unitaries import process_fidelity
 
