@@ -35,7 +35,8 @@ class _InlineFigure(Figure):
 def draw(result: "Reconstruction", growth: Sequence[Growth]) -> Figure:
     """Return the error terms, the matrices, and the growth with depth where there is any."""
     rows = 1 + (result.error_terms is not None) + bool(growth)
-    figure = _InlineFigure(figsize=(10, 0.3 + 3 * rows), layout="constrained")
+    figure = _InlineFigure(figsize=(10, 0.3 + 3.2 * rows))
+    figure.set_layout_engine("constrained", h_pad=0.12)
     FigureCanvasAgg(figure)
     panels = iter(figure.subfigures(rows, 1, squeeze=False).ravel())
     if result.error_terms is not None:
@@ -85,9 +86,9 @@ def _draw_matrices(panel: SubFigure, result: "Reconstruction") -> None:
         axes.set_title(f"{name} (full colour: {largest:.2g})", fontsize="medium")
         _label_states(axes, result.num_qubits)
         if result.num_qubits <= 2:
-            scale = 1e3 if name == "Difference" and largest < 0.1 else 1
+            places = 2 + (largest < 0.2) + (largest < 0.02)
             for (output, column), element in np.ndenumerate(matrix):
-                text = f"{scale * abs(element):.1f}e-3" if scale > 1 else f"{abs(element):.2f}"
+                text = f"{abs(element):.{places}f}"
                 axes.text(column, output, text, ha="center", va="center", fontsize=8)
     row[0].set_ylabel("output")
     bar = panel.colorbar(_PHASES, ax=row, label="phase", shrink=0.8)

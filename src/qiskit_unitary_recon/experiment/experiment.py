@@ -25,9 +25,9 @@ from ..errors import ReconstructionError
 from ..targets import is_default, matrix_to_json, unitary_matrix
 from . import jobs
 from .analysis import UnitaryReconstructionAnalysis
-from .backends import check_backend, has_ibm_limits, is_device, with_noise_model
+from .backends import check_backend, has_ibm_limits, is_device, noise_names, with_noise_model
 from .circuits import CircuitBuilder, check_runnable
-from .compilation import Compiler
+from .compilation import CompiledGate, Compiler
 from .gate import gate_and_qubits
 from .options import (
     TRANSPILE_OPTIONS,
@@ -81,11 +81,11 @@ class UnitaryReconstruction(BaseExperiment):
             repetitions=repetitions,
             seed=seed,
         )
+        self._compiled: tuple[Any, Compiler, CompiledGate] | None = None
         self._own_target = is_default(target)
         self._target = None
         if target is not None:
             self._target = unitary_matrix(self._gate if self._own_target else target, len(qubits))
-        self._routing: str | None = None
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
@@ -156,12 +156,20 @@ class UnitaryReconstruction(BaseExperiment):
         """Return the circuits on qubits 0 to n - 1, with the gate as it was given."""
         return self._build(CircuitBuilder(self._gate, range(self.num_qubits)))
 
-    def _device_builder(self) -> CircuitBuilder:
+    def _compile(self) -> tuple[Compiler, CompiledGate]:
+        """Translate the gate, once for each backend and set of options."""
         given = self.transpile_options
         options = {name: given[name] for name in TRANSPILE_OPTIONS if name in given}
-        compiler = Compiler(self.backend, self.physical_qubits, options)
-        compiled = compiler.compile(self._gate)
-        self._routing = compiled.routing
+        key = (self.backend, noise_names(self.backend), options)
+        if self._compiled is None or self._compiled[0] != key:
+            compiler = Compiler(self.backend, self.physical_qubits, options)
+            self._compiled = key, compiler, compiler.compile(self._gate)
+        return self._compiled[1:]
+
+    def _device_builder(self) -> CircuitBuilder:
+        compiler, compiled = self._compile()
+        if compiled.routing:
+            warnings.warn(compiled.routing, stacklevel=4)
         return CircuitBuilder(compiled.circuit, self.physical_qubits, compiler.translate)
 
     def _transpiled_circuits(self) -> list[QuantumCircuit]:
@@ -174,7 +182,7 @@ class UnitaryReconstruction(BaseExperiment):
         metadata[KEY] = {
             "plan": plan_to_text(self._plan()),
             "target": matrix_to_json(self._target),
-            "routing": self._routing,
+            "routing": self._compile()[1].routing if self.backend is not None else None,
         }
         return metadata
 
@@ -261,8 +269,6 @@ class UnitaryReconstruction(BaseExperiment):
         analysis: BaseAnalysis | str | None = "default",
         timeout: float | None = None,
         backend_run: bool | None = None,
-        *,
-        on_submit: Callable[[Any], None] | None = None,
         **run_options: Any,
     ) -> ExperimentData:
         """Check everything, submit the jobs, and start the analysis.
@@ -273,7 +279,6 @@ class UnitaryReconstruction(BaseExperiment):
             analysis: Another analysis, or `None` for none.
             timeout: Seconds after which jobs that have not finished are cancelled.
             backend_run: The framework's switch to ``backend.run``, which simulators use anyway.
-            on_submit: Called with each job as soon as it is submitted, to record its id.
             run_options: ``shots``; on simulators ``seed_simulator``, ``noise_model`` and
                 ``memory``; on devices ``rep_delay``.
         """
@@ -284,23 +289,34 @@ class UnitaryReconstruction(BaseExperiment):
             experiment.analysis = analysis
         elif analysis is not None and not is_default(analysis):
             raise ReconstructionError(f"analysis must be an analysis or None, not {analysis!r}.")
-        data = experiment._submit(submitter, timeout, on_submit)  # noqa: SLF001
+        submitted = experiment._submit(submitter, None)  # noqa: SLF001
+        data = RunData(experiment=experiment)
+        data.keep_memory = bool(experiment.run_options.get("memory"))
+        data.add_jobs(submitted, timeout=timeout)
         if analysis is None or experiment.analysis is None:
             return data
         data.retry_analysis = True
         return experiment.analysis.run(data, replace_results=True)
 
-    def _submit(
-        self, submitter: Submitter, timeout: float | None, on_submit: Callable[[Any], None] | None
-    ) -> RunData:
+    def submit(
+        self,
+        backend: BackendV2 | None = None,
+        sampler: BaseSamplerV2 | None = None,
+        *,
+        on_submit: Callable[[Any], None] | None = None,
+        **run_options: Any,
+    ) -> list[Any]:
+        """Submit the jobs as `run` does and return them, with nothing left waiting for them.
+
+        ``on_submit`` is called with each job as soon as it exists, to record its id.
+        """
+        experiment, submitter = self._placed(backend, sampler, run_options)
+        return experiment._submit(submitter, on_submit)  # noqa: SLF001
+
+    def _submit(self, submitter: Submitter, on_submit: Callable[[Any], None] | None) -> list[Any]:
         circuits = self._transpiled_circuits()
         parts = self._job_plans(submitter, max(circuits, key=len))
-        if self._routing:
-            warnings.warn(self._routing, stacklevel=3)
-        data = RunData(experiment=self)
-        data.keep_memory = bool(self.run_options.get("memory"))
-        data.add_jobs(submitter.submit_all(circuits, parts, on_submit), timeout=timeout)
-        return data
+        return submitter.submit_all(circuits, parts, on_submit)
 
     def _run_jobs(
         self, circuits: list[QuantumCircuit], sampler: BaseSamplerV2 | None = None, **options: Any
