@@ -123,16 +123,17 @@ def corrected(kind, terms, seed):
         before.remaining_error[kind].n,
         before.coherent_error.n,
         after.coherent_error.n,
+        after.coherent_error.s,
     )
 
 
 def correction(pool, runs):
     for kind, terms in (("z", {"IZ": 0.03, "ZI": -0.02}), ("local", {"IX": 0.06, "ZI": -0.05})):
         rows = np.array(list(pool.map(partial(corrected, kind, terms), range(runs))))
-        true_before, true_after, predicted, before, after = rows.mean(axis=0)
+        true_before, true_after, predicted, before, after, bar = rows.mean(axis=0)
         print(
-            f"correction({kind!r}) of {terms}: measured {before:.2e} -> {after:.2e} "
-            f"({before / after:.0f}-fold); with ideal correction gates {true_before:.2e} -> "
+            f"correction({kind!r}) of {terms}: measured {before:.2e} -> {after:.1e} +/- "
+            f"{bar:.1e}; with ideal correction gates {true_before:.2e} -> "
             f"{true_after:.2e} ({true_before / true_after:.0f}-fold), predicted {predicted:.2e}"
         )
 

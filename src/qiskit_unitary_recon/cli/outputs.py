@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ..data.files import check_format, read_json, write_atomically
+from ..data.metadata import KEY
 from ..errors import ReconstructionError
 
 JOBS_FORMAT = "qiskit-unitary-recon/jobs"
@@ -58,7 +59,7 @@ class JobLog:
     def __init__(self, path: Path, backend: str, metadata: dict[str, Any]) -> None:
         self._path = path
         self._header = {"format": JOBS_FORMAT, "version": _VERSION, "backend": backend}
-        self._metadata = metadata
+        self._metadata = {name: metadata[name] for name in ("physical_qubits", KEY)}
         self._ids: list[str] = []
 
     def add(self, job: Any) -> None:

@@ -79,7 +79,8 @@ def to_pauli(matrices: np.ndarray) -> np.ndarray:
 def from_pauli(coefficients: np.ndarray) -> np.ndarray:
     """Return sum_P c_P P: (..., d^2) to (..., d, d)."""
     num_qubits = qubit_count(coefficients.shape[-1]) // 2
-    flat = apply_local([PAULIS.reshape(4, 4).T] * num_qubits, coefficients)
+    matrix = PAULIS.reshape(4, 4).T.astype(np.result_type(coefficients, np.complex64))
+    flat = apply_local([matrix] * num_qubits, coefficients)
     shape = (*coefficients.shape[:-1], 2**num_qubits, 2**num_qubits)
     return flat.take(_interleaving(num_qubits)[1], axis=-1).reshape(shape)
 

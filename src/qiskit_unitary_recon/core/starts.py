@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse.linalg
 
 from .counts import product_states, pure_preps
-from .paulis import from_digits, measured_paulis, walsh
+from .paulis import from_digits, from_pauli, measured_paulis, walsh
 from .progress import progress
 from .state_fit import fit_states
 from .state_model import StateModel
@@ -36,13 +36,12 @@ class RankOneOutputs:
 def rank_one_outputs(model: StateModel, iterations: int) -> RankOneOutputs:
     """Take the leading eigenvector of each output's measured Paulis, and refine by likelihood."""
     counts = model.counts
-    dimension = 2**counts.num_qubits
     states, gaps = [], []
     for prep in progress("Output states", counts.inputs[0], "input"):
-        matrix = estimate_state(counts, prep).matrix.astype(model.measurement.complex)
-        values, vectors = _leading_pair(matrix)
+        expectations = estimate_state(counts, prep).expectations.astype(model.measurement.real)
+        values, vectors = _leading_pair(from_pauli(expectations))
         states.append(vectors[:, 0] / np.linalg.norm(vectors[:, 0].astype(complex)))
-        gaps.append(dimension * (values[0] - values[1]))
+        gaps.append(values[0] - values[1])
     best = fit_states(model, np.array(states, dtype=complex), iterations)
     order = np.searchsorted(
         from_digits(counts.inputs[0], 6), from_digits(pure_preps(counts.num_qubits), 6)
@@ -64,9 +63,8 @@ def spectral_starts(model: StateModel) -> tuple[list[np.ndarray], bool]:
     for prep in counts.inputs[0]:
         rows, estimate = counts.rows_with(prep), estimate_state(counts, prep)
         paulis = measured_paulis(counts.bases[rows])
-        diagonals[rows] = walsh(
-            (paulis > 0) * estimate.expectations[paulis] / estimate.settings[paulis]
-        )
+        shares = (paulis > 0) * counts.shots[rows, None] / estimate.shots[paulis]
+        diagonals[rows] = walsh(shares * estimate.expectations[paulis])
     diagonals = diagonals.reshape(-1, *measurement.shape)
 
     def apply(vector: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Keeping BLAS to one thread where more only get in each other's way."""
+"""Keeping BLAS to one thread, since more only get in each other's way here."""
 
 import threading
 from collections.abc import Iterator
@@ -7,21 +7,17 @@ from functools import cache
 
 from threadpoolctl import ThreadpoolController
 
-_SERIAL_QUBITS = 8
 _lock = threading.RLock()
 _controller = cache(ThreadpoolController)
 
 
 @contextmanager
-def blas_threads_for(num_qubits: int) -> Iterator[None]:
-    """Limit BLAS while small matrices are worked on.
+def serial_blas() -> Iterator[None]:
+    """Limit BLAS to one thread for a while.
 
-    NumPy and SciPy each bring a pool whose idle threads spin, so alternating between them on
-    small matrices is several times slower than one thread. The lock keeps two analyses from
-    restoring each other's limit.
+    NumPy and SciPy each bring a pool whose idle threads spin, so alternating between them is up
+    to forty times slower than one thread. The lock keeps two analyses from restoring each other's
+    limit.
     """
-    if num_qubits > _SERIAL_QUBITS:
-        yield
-        return
     with _lock, _controller().limit(limits=1, user_api="blas"):
         yield

@@ -24,9 +24,15 @@ class StateEstimate:
     """The Pauli expectations of one output. Those that no setting measured are 0."""
 
     expectations: np.ndarray
-    variances: np.ndarray
-    settings: np.ndarray
-    """How many settings measured each Pauli."""
+    shots: np.ndarray
+    """How many shots measured each Pauli."""
+
+    @property
+    def variances(self) -> np.ndarray:
+        inverse = np.divide(1, self.shots, out=np.zeros_like(self.shots), where=self.shots > 0)
+        inverse[0] = 0
+        # A handful of shots that agree does not show that the variance is zero.
+        return np.maximum(1 - self.expectations**2, inverse) * inverse
 
     @property
     def matrix(self) -> np.ndarray:
@@ -51,12 +57,9 @@ def estimate_state(
         table = apply_local(np.linalg.inv(confusion_matrices(flips)), table)
     paulis = measured_paulis(counts.bases[rows]).ravel()
     shots = np.bincount(paulis, np.repeat(counts.shots[rows], table.shape[1]), size)
-    shots[shots == 0] = np.inf
-    expectations = np.bincount(paulis, walsh(table).ravel(), size) / shots
-    # A handful of shots that agree does not show that the variance is zero.
-    variances = np.maximum(1 - expectations**2, 1 / shots) / shots
-    variances[0] = 0
-    return StateEstimate(expectations, variances, np.bincount(paulis, minlength=size))
+    expectations = np.zeros(size)
+    np.add.at(expectations, paulis, walsh(table).ravel() / shots[paulis])
+    return StateEstimate(expectations, shots)
 
 
 def spanning_letters(counts: Counts) -> list[np.ndarray] | None:

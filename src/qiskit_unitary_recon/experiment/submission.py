@@ -115,17 +115,26 @@ class Submitter:
             if not isinstance(self._backend, AerBackend):
                 # A fake backend's own jobs name another backend, which the framework warns of.
                 sampler = BackendSamplerV2(backend=self._backend, options=extra)
-                return sampler.run(circuits, shots=shots)
+                return _run_locally(sampler, circuits, shots)
             return self._backend.run(circuits, shots=shots, memory=self._memory, **extra)
-        if seed is None or self._seed_holder is None:
+        if self._seed_holder is None:
             return self._sampler.run(circuits, shots=shots)
         own_seed, self._seed_holder.seed_simulator = self._seed_holder.seed_simulator, seed
         try:
-            job = self._sampler.run(circuits, shots=shots)
-            job.result()  # A local job reads its seed only when it starts.
+            return _run_locally(self._sampler, circuits, shots)
         finally:
             self._seed_holder.seed_simulator = own_seed
-        return job
+
+
+def _run_locally(sampler: BaseSamplerV2, circuits: list[QuantumCircuit], shots: int) -> Any:
+    """Run a job to its end.
+
+    A local job reads its seed only when it starts. And a fake backend builds its noise model
+    during its first job, while any other job would run with no noise at all.
+    """
+    job = sampler.run(circuits, shots=shots)
+    job.result()
+    return job
 
 
 def _refuse(names: set[str], reason: str) -> None:

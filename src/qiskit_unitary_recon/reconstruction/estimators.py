@@ -9,7 +9,7 @@ from qiskit_experiments.framework import ExperimentData
 from ..core.closed_form import output_rank
 from ..core.counts import Counts, readout_flips
 from ..core.likelihood import Estimate, estimate
-from ..core.threads import blas_threads_for
+from ..core.threads import serial_blas
 from ..core.unitaries import process_fidelity
 from ..data import TomographyData
 from ..errors import ReconstructionError
@@ -59,7 +59,7 @@ def reconstruct(
     if target is not None:
         target = unitary_matrix(target, data.num_qubits)
     selection = select(data, method, closed_form=estimator == "closed_form")
-    with blas_threads_for(data.num_qubits):
+    with serial_blas():
         if estimator == "closed_form":
             findings = _by_closed_form(selection, readout_correction)
         else:
