@@ -71,7 +71,7 @@ def our_data(method, unitary, total, noise, seed, calibration=True):
 
 
 def stock_unitary(fitter, unitary, total, noise, seed):
-    """Run the stock analysis on sampled counts, and take the leading Kraus operator's polar part."""
+    """Run the stock analysis on sampled counts, and take the polar factor."""
     n = len(unitary).bit_length() - 1
     plan, data = plan_settings("choi", n), ExperimentData()
     for record in sample(unitary, plan, total // len(plan), noise, seed):

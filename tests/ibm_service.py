@@ -30,13 +30,20 @@ class Client:
 
     def __init__(self, fake, folder, simulator):
         self.fake, self.folder, self.simulator = fake, Path(folder), simulator
-        self.submitted, self.fetched = [], []
+        self.submitted, self.fetched, self.extra_gates = [], [], []
         self.failing, self.rejected, self.slow = set(), set(), set()
         """The numbers of jobs that end in an error, are not accepted, or answer late."""
         self.before_submit = lambda: None
 
     def backend_configuration(self, backend_name, **_):
         configuration = self.fake._load_json(self.fake.conf_filename)
+        for name in self.extra_gates:
+            like = next(
+                g for g in configuration["gates"] if g["name"] == {"rx": "x", "rzz": "cz"}[name]
+            )
+            configuration["gates"].append({**like, "name": name, "parameters": ["theta"]})
+            configuration["basis_gates"].append(name)
+            configuration["supported_instructions"].append(name)
         return {**configuration, "backend_name": backend_name}
 
     def backend_properties(self, *_, **__):

@@ -54,7 +54,8 @@ def seeded(backend):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("gate", [CX, circuit(2, ("cx", 1, 0)), circuit(2, ("x", 0)), LOPSIDED])
 def test_the_unitary_is_in_qiskits_order(gate, method):
-    result = measured(gate, method=method, shots=4000, physical_qubits=np.array([2, 0]))
+    shots = 20_000 if method == "mixed" else 2000
+    result = measured(gate, method=method, shots=shots, physical_qubits=np.array([2, 0]))
     assert infidelity(result.unitary, Operator(gate)) < (0.02 if method == "mixed" else 1e-3)
 
 
@@ -196,15 +197,14 @@ def test_round_trips():
     assert str(row(loaded, "error_terms")) == str(row(data, "error_terms"))
 
 
-@pytest.mark.parametrize("method", [None, "choi", "pure", "mixed"])
-def test_a_stock_process_tomography_run(method):
+def test_a_stock_process_tomography_run():
     backend = noisy_simulator("cx", ERROR)
     stock = ProcessTomography(CX, backend, physical_qubits=(2, 0))
-    result = reconstruct(
-        stock.run(sampler=seeded(backend), shots=6000, analysis=None), method=method
-    )
-    assert_terms(result, ERROR)
-    assert result.channel_uses == 6000 * (45 if method in ("pure", "mixed") else 144)
+    data = stock.run(sampler=seeded(backend), shots=6000, analysis=None)
+    for method, circuits in {None: 144, "choi": 144, "pure": 45, "mixed": 45}.items():
+        result = reconstruct(data, method=method)
+        assert_terms(result, ERROR)
+        assert result.channel_uses == 6000 * circuits
 
 
 @pytest.mark.parametrize("kind", [ParallelExperiment, BatchExperiment])

@@ -174,6 +174,7 @@ def test_composites(backend, kind):
 
 def test_fractional_gates_run_whole_and_inside_their_range(tmp_path):
     service = StandInService(tmp_path, FakeTorino())
+    service.client.extra_gates = ["rx", "rzz"]
     backend = service.backend("ibm_standin", use_fractional_gates=True)
     gate = circuit(2, ("rzz", -0.7, 0, 1), ("rx", 0.3, 1))
     result = reconstruct(UnitaryReconstruction(gate, backend, (1, 2)).run(shots=300))

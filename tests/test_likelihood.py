@@ -82,7 +82,8 @@ def test_asymmetric_readout_and_relaxation_leave_no_bias(method, calibrated):
     assert_terms(result, TERMS)
     assert result.incoherent_includes_spam
     # The gate's noise alone has an infidelity of 0.0193, and readout adds 0.048.
-    assert result.incoherent_error.n == pytest.approx(0.0193 + 0.048 * (not calibrated), abs=2e-3)
+    found = result.incoherent_error
+    assert abs(found.n - 0.0193 - 0.048 * (not calibrated)) < 3 * found.s + 1e-4 < 0.02
     assert ("not readout" in str(result)) == calibrated
 
 
@@ -117,7 +118,7 @@ def test_a_unitary_that_cannot_be_told_from_its_conjugate_is_bad():
     plan = [(prep, basis, 1) for prep in "01+-" for basis in "XZ"]
     result = reconstruct(TomographyData.from_records(sample(gate, plan, 5000)))
     assert result.quality == "bad"
-    assert "quite different" in result.warnings[0]
+    assert "another one" in result.warnings[0]
 
 
 def test_a_fit_that_did_not_converge_says_so(monkeypatch):

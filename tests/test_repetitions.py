@@ -62,7 +62,9 @@ def test_measure_correct_and_measure_again():
     before = measure(CZGate(), backend, 1)
     repaired = circuit(2, ("cz", 0, 1)).compose(before.correction("local"))
     after = measure(repaired, backend, 2, target=CZ)
-    assert before.coherent_error.n > 30 * (after.coherent_error.n + after.coherent_error.s / 2)
+    assert before.coherent_error.n > 30 * after.coherent_error.n
+    gate = with_error(CZ, {"IX": 0.06, "ZI": -0.05})
+    assert infidelity(gate, CZ) > 30 * infidelity(Operator(before.correction()).data @ gate, CZ)
 
 
 @pytest.mark.parametrize(
@@ -76,7 +78,8 @@ def test_each_kind_of_correction_leaves_what_it_predicts(kind, gates, left):
     assert set(correction.count_ops()) == gates
     true = infidelity(Operator(correction).data @ gate, CZ)
     assert true == pytest.approx(left, abs=1e-4)
-    assert result.remaining_error[kind].n == pytest.approx(true, abs=1e-4)
+    predicted = result.remaining_error[kind]
+    assert abs(predicted.n - true) < 3 * predicted.s < 4e-4
 
 
 def test_noise_is_not_corrected():

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, Delay, Measure
+from qiskit.circuit import Barrier, Delay, Measure, Qubit
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
@@ -22,7 +22,8 @@ def is_default(target: Any) -> bool:
 
 def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
     """Return a copy without the measurements that no gate follows."""
-    kept, busy = [], set()
+    kept = []
+    busy: set[Qubit] = set()
     for instruction in reversed(circuit.data):
         if isinstance(instruction.operation, Measure) and busy.isdisjoint(instruction.qubits):
             continue

@@ -2,10 +2,11 @@
 
     p = E (N U)^k rho
 
-acts on Pauli vectors. N is relaxation and then X, Y and Z flips on each qubit, depolarising of
-them all, and any correlated Pauli flips that are asked for; rho and E are products of the one-qubit models in `spam`. The derivatives by the
-unitary are by delta_P in exp(-i sum_P delta_P P) U. There are d^2 of them, as many as a Pauli
-vector has entries, so this model is used only where the full covariance is wanted.
+acts on Pauli vectors. N is relaxation and then X, Y and Z flips on each qubit, depolarising of them
+all, and any correlated Pauli flips that are asked for; rho and E are products of the one-qubit
+models in `spam`. The derivatives by the unitary are by delta_P in exp(-i sum_P delta_P P) U. There
+are d^2 of them, as many as a Pauli vector has entries, so this model is used only where the full
+covariance is wanted.
 """
 
 from collections.abc import Iterator, Sequence

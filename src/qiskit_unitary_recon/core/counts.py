@@ -80,8 +80,8 @@ class Counts:
         """Return the rows of a boolean mask."""
         if rows.all():
             return self
-        arrays = (self.preps, self.bases, self.depths, self.table)
-        return Counts(*(array[rows] for array in arrays), self.weights)
+        preps, bases, depths = self.preps[rows], self.bases[rows], self.depths[rows]
+        return Counts(preps, bases, depths, self.table[rows], self.weights)
 
     def rows_with(self, preps: np.ndarray) -> np.ndarray:
         """Return the mask of rows that prepare one of ``preps``, shape (P, n) or (n,)."""

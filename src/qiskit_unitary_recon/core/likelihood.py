@@ -52,18 +52,27 @@ def estimate(
     """
     shallow = counts.select(counts.depths <= 1)
     single = counts.select(counts.depths == 1)
+    mirrored = _has_mirror_image(single)
     if counts.num_qubits > FULL_COVARIANCE_QUBITS and weights is None:
         model = StateModel(single)
         optimum, ambiguous = _fit_large(model, start)
-        return Estimate(complete_fit(model, optimum, counts), ambiguous)
+        return Estimate(complete_fit(model, optimum, counts), ambiguous or mirrored)
 
     if weights is not None:
         shallow = pool_basis_states(shallow, weights)
     starts = _explore(StateModel(single)) if start is None else [start]
     fits = sorted((fit_channel(shallow, guess) for guess in starts), key=lambda pair: pair[0].cost)
     (fit, noise), *others = fits
-    result = Estimate(fit, any(_is_rival(fit, other) for other, _ in others))
+    result = Estimate(fit, mirrored or any(_is_rival(fit, other) for other, _ in others))
     return _add_depths(counts, result, noise) if counts.depths.max() > 1 else result
+
+
+def _has_mirror_image(counts: Counts) -> bool:
+    """Return whether every qubit is prepared in one plane and measured in one plane.
+
+    Such records cannot tell a unitary from its complex conjugate, up to one-qubit gates.
+    """
+    return all(len(np.unique(axes)) < 3 for axes in (*counts.bases.T, *counts.preps.T // 2))
 
 
 def _has_paper_inputs(counts: Counts) -> bool:
@@ -76,8 +85,7 @@ def _is_well_spread(counts: Counts) -> bool:
     n = counts.num_qubits
     inputs = method_inputs("balanced", n)
     whole = len(counts.table) >= count_circuits("balanced", n, None)
-    measures_all = all(len(np.unique(column)) == 3 for column in counts.bases.T)
-    return whole and measures_all and bool(counts.has_inputs(inputs).all())
+    return whole and bool(counts.has_inputs(inputs).all())
 
 
 def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bool]:
@@ -113,8 +121,6 @@ def _explore(model: StateModel) -> list[np.ndarray]:
     haar = scipy.stats.unitary_group(2**n, seed=0)
     starts += [haar.rvs() for _ in range(_RANDOM_STARTS.get(n, 0))]
     optima = [fit_unitary(model, guess) for guess in starts]
-    # Settings without Y cannot tell a unitary from its complex conjugate.
-    optima.append(fit_unitary(model, min(optima, key=lambda optimum: optimum.cost).point.conj()))
     optima.sort(key=lambda optimum: optimum.cost)
     kept: list[np.ndarray] = []
     for optimum in optima:
@@ -132,7 +138,8 @@ def _is_rival(best: Fit, other: Fit) -> bool:
 
 def _add_depths(counts: Counts, result: Estimate, noise: Nuisance) -> Estimate:
     """Add one depth at a time, so that each starts on the branch that the shorter ones chose."""
-    fit, used, decohered, unreachable = result.fit, [0, 1], [], []
+    fit, used, unreachable = result.fit, [0, 1], []
+    decohered: list[int] = []
     for depth in np.unique(counts.depths[counts.depths > 1]).tolist():
         if decohered or _has_decohered(counts, depth):
             decohered.append(depth)

@@ -59,7 +59,7 @@ def spectral_starts(model: StateModel) -> tuple[list[np.ndarray], bool]:
     counts, measurement = model.counts, model.measurement
     dimension = 2**counts.num_qubits
     inputs = product_states(counts.inputs[0])
-    diagonals = np.zeros(counts.table.shape, dtype=measurement.real)
+    diagonals: np.ndarray = np.zeros(counts.table.shape, dtype=measurement.real)
     for prep in counts.inputs[0]:
         rows, estimate = counts.rows_with(prep), estimate_state(counts, prep)
         paulis = measured_paulis(counts.bases[rows])
@@ -95,7 +95,7 @@ def _leading_pair(
     if size <= 64:
         values, vectors = np.linalg.eigh(operator @ np.eye(size))
     else:
-        start = np.random.default_rng(0).normal(size=size).astype(operator.dtype)
+        start = np.random.default_rng(0).standard_normal(int(size)).astype(operator.dtype)
         values, vectors = scipy.sparse.linalg.eigsh(operator, 2, which="LA", v0=start, tol=1e-4)
     order = np.argsort(values)[:-3:-1]
     return values[order], vectors[:, order]

@@ -30,7 +30,7 @@ class _Confusion:
     """The confusion matrices of half of the qubits in each of their settings."""
 
     def __init__(self, flips: np.ndarray, dtype: type) -> None:
-        matrices = confusion_matrices(flips).astype(dtype)
+        matrices: np.ndarray = confusion_matrices(flips).astype(dtype)
         self.table = product_table(matrices)
         self.transposed = self.table.swapaxes(1, 2).copy()
         self._bases = np.eye(3, dtype=dtype)[digits(3, len(flips))]

@@ -92,8 +92,7 @@ def _wires_in_use(
     if qubits is not None and active <= set(qubits) <= set(range(circuit.num_qubits)):
         wires = list(qubits)
     elif circuit.layout is not None:
-        wires = circuit.layout.initial_index_layout(filter_ancillas=True)
-        wires = wires + sorted(active - set(wires)) if len(wires) <= MAX_QUBITS else sorted(active)
+        wires = _laid_out_wires(circuit, active)
         if qubits is not None and len(wires) < circuit.num_qubits:
             raise ReconstructionError(
                 f"The circuit is already transpiled onto the qubits {wires}, not onto "
@@ -110,6 +109,17 @@ def _wires_in_use(
             * (0 < len(active) <= MAX_QUBITS)
         )
     return wires
+
+
+def _laid_out_wires(circuit: QuantumCircuit, active: set[int]) -> list[int]:
+    """Return where the original qubits were placed, and then any others that are used."""
+    try:
+        wires = circuit.layout.initial_index_layout(filter_ancillas=True)
+    except TypeError:
+        # OpenQASM 3 on physical qubits has a layout, but no original qubits.
+        delays = circuit.get_instructions("delay")
+        return sorted(active or {circuit.find_bit(delay.qubits[0]).index for delay in delays})
+    return wires + sorted(active - set(wires)) if len(wires) <= MAX_QUBITS else sorted(active)
 
 
 def _on_wires(circuit: QuantumCircuit, wires: list[int]) -> QuantumCircuit:

@@ -44,7 +44,7 @@ def route(
 
 
 def _path(graph: rustworkx.PyGraph, start: int, end: int) -> list[int] | None:
-    paths = rustworkx.graph_dijkstra_shortest_paths(graph, start, end)
+    paths = rustworkx.dijkstra_shortest_paths(graph, start, end)
     return list(paths[end]) if end in paths else None
 
 

@@ -61,8 +61,8 @@ def spectrum_cautions(form: ClosedForm) -> list[str]:
     if form.assignment >= _SAFE_ASSIGNMENT:
         return []
     return [
-        f"The output eigenvectors belong only {form.assignment:.0%} to one input each, so noise has "
-        "biased this closed form noticeably. estimator='likelihood' allows for that."
+        f"The output eigenvectors belong only {form.assignment:.0%} to one input each, so noise "
+        "has biased this closed form noticeably. estimator='likelihood' allows for that."
     ]
 
 
@@ -73,7 +73,7 @@ def fit_faults(result: Estimate) -> list[str]:
         faults.append("The likelihood fit did not converge, so this is not its best unitary.")
     if result.ambiguous:
         faults.append(
-            "The settings do not determine the unitary: a quite different one explains the counts "
+            "The settings do not determine the unitary: another one explains the counts "
             "as well. Add inputs or settings (num_settings)."
         )
     if fit.uncertainty.weakest > _LARGEST_DOUBT or fit.uncertainty.floor > _LARGEST_FLOOR:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from uncertainties import ufloat
+from uncertainties import nominal_value, std_dev, ufloat
 
 Value = Any
 """A ``ufloat`` where an uncertainty is known, else a ``float``."""
@@ -16,9 +16,9 @@ def value(nominal: float, deviation: float | None) -> Value:
 
 def nominal(number: Value) -> float:
     """Return the estimate itself."""
-    return float(getattr(number, "nominal_value", number))
+    return float(nominal_value(number))
 
 
 def deviation(number: Value) -> float:
     """Return the standard deviation, or 0 where none is known."""
-    return float(getattr(number, "std_dev", 0.0))
+    return float(std_dev(number))
