@@ -31,15 +31,7 @@ CELLS = [
     ("Toffoli", 3, DEVICE, 1),
     ("CZ", 2, DEVICE, 100),
 ]
-OURS = {
-    "pure": 10,
-    "pure, no calibration": 10,
-    "balanced": 2,
-    "choi": 1,
-    "mixed": 1,
-    "pure, closed form": 1,
-}
-"""With how many times the number of gates each gets; some lie close to a target."""
+OURS = ("pure", "pure, no calibration", "balanced", "choi", "mixed", "pure, closed form")
 PEERS = ("linear_inversion", "cvxpy_gaussian_lstsq")
 
 
@@ -105,6 +97,13 @@ def floors(estimator, cell, seed):
     return infidelity(found, unitary) / ((d**2 - 1) * (d + 1) / (2 * d * total)), bad
 
 
+def sample_size(estimator, cell, gates):
+    if cell[1] == 3:
+        return max(2, gates // (33 if estimator.startswith("cvxpy") else 3))
+    # This one lies so close to its target that it needs more.
+    return gates * (20 if estimator in OURS[:2] and cell == CELLS[0] else 1)
+
+
 def accuracy(pool, gates, peers):
     names = [
         f"{n}q {name} {'ideal' if noise == IDEAL else 'device'}{', 100 N' * (scale > 1)}"
@@ -114,12 +113,12 @@ def accuracy(pool, gates, peers):
     for estimator in (*OURS, *peers):
         row = []
         for cell in CELLS:
-            number = gates * OURS.get(estimator, 1)
-            fewer = 25 if estimator.startswith("cvxpy") else 5
-            seeds = range(number if cell[1] == 2 else max(2, number // fewer))
+            seeds = range(sample_size(estimator, cell, gates))
             ratios, bad = np.transpose(list(pool.map(partial(floors, estimator, cell), seeds)))
             flagged = f" ({bad.mean():.0%} bad)" * bool(bad.any())
-            row.append(f"{ratios.mean():.2f} ± {ratios.std() / len(ratios) ** 0.5:.2f}{flagged}")
+            row.append(
+                f"{ratios.mean():.2f} ± {ratios.std(ddof=1) / len(ratios) ** 0.5:.2f}{flagged}"
+            )
         print(f"| {estimator} | " + " | ".join(row) + " |", flush=True)
 
 
@@ -139,7 +138,7 @@ def coverage(pool, gates):
     print("|---|---|---|---|---|")
     for method in ("pure", "balanced"):
         for name, n, scale in (("Haar", 2, 1), ("CZ", 2, 1), ("CZ", 2, 100), ("Toffoli", 3, 1)):
-            seeds = range(gates if n == 2 else max(2, gates // 5))
+            seeds = range(gates if n == 2 else max(2, gates // 3))
             trial = partial(coverage_trial, method, name, n, scale)
             inside, holds, _ = np.mean(list(pool.map(partial(trial, 0.05), seeds)), axis=0)
             accused = sum(outcome[2] for outcome in pool.map(partial(trial, 0.0), seeds))
@@ -153,7 +152,7 @@ def coverage(pool, gates):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["accuracy", "coverage"])
-    parser.add_argument("--gates", type=int, default=100, help="a fifth of it for three qubits")
+    parser.add_argument("--gates", type=int, default=100, help="a third of it for three qubits")
     parser.add_argument("--no-peers", action="store_true")
     arguments = parser.parse_args()
     with ProcessPoolExecutor(2, initializer=threadpool_limits, initargs=(1,)) as workers:

@@ -58,7 +58,7 @@ class Measurement:
         self.split = n // 2
         self.shape = (2**self.split, 2 ** (n - self.split))
         # Where time matters, the shot noise is far above single-precision rounding.
-        self.real: type = np.float32 if n > 6 else np.float64
+        self.real = np.dtype("float32" if n > 6 else "float64")
         self.complex = np.result_type(self.real, np.complex64)
         self._upper, self._lower = (
             product_table(np.broadcast_to(_ROTATIONS, (size, 3, 2, 2))).astype(self.complex)

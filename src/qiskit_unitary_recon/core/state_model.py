@@ -29,8 +29,8 @@ def split_noise(noise: np.ndarray) -> tuple[float, np.ndarray]:
 class _Confusion:
     """The confusion matrices of half of the qubits in each of their settings."""
 
-    def __init__(self, flips: np.ndarray, dtype: type) -> None:
-        matrices: np.ndarray = confusion_matrices(flips).astype(dtype)
+    def __init__(self, flips: np.ndarray, dtype: np.dtype) -> None:
+        matrices = confusion_matrices(flips).astype(dtype)
         self.table = product_table(matrices)
         self.transposed = self.table.swapaxes(1, 2).copy()
         self._bases = np.eye(3, dtype=dtype)[digits(3, len(flips))]
@@ -76,7 +76,7 @@ class StateModel:
         self.shots = counts.shots.astype(self.measurement.real)[:, None, None]
         self.flip_shares = np.full(4**counts.num_qubits, 4.0**-counts.num_qubits)
         """How the noise e is shared between the Pauli flips."""
-        white = self.measurement.real(2.0**-counts.num_qubits)
+        white = self.measurement.real.type(2.0**-counts.num_qubits)
         self.background = np.broadcast_to(white, self.observed.shape)
         self.initial_noise = np.full(1 + 6 * counts.num_qubits, 0.01)
         self.noise_limits = np.r_[1.0, np.full(6 * counts.num_qubits, 0.4)]

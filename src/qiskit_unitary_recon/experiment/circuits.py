@@ -98,7 +98,7 @@ class CircuitBuilder:
 def check_runnable(circuits: list[QuantumCircuit], backend: BackendV2 | None) -> None:
     """Refuse circuits that the device cannot run. The sampler does not look."""
     # Aer runs more than its target lists, which a noise model narrows to the gates that it names.
-    if backend is None or isinstance(backend, AerBackend):
+    if backend is None or isinstance(backend, AerBackend) or backend.num_qubits is None:
         return
     try:
         validate_isa_circuits(circuits, backend.target)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from qiskit_experiments.framework import ExperimentData
 
+from ..core.channel_fit import FULL_COVARIANCE_QUBITS
 from ..core.closed_form import output_rank
 from ..core.counts import Counts, readout_flips
 from ..core.likelihood import Estimate, estimate
@@ -119,6 +120,10 @@ def _by_low_rank_closed_form(selection: Selection) -> Findings:
 
 def _by_likelihood(selection: Selection) -> Findings:
     form, unitarity = closed_form(selection) or (None, None)
+    large = selection.counts.num_qubits > FULL_COVARIANCE_QUBITS
+    if large and selection.method == "mixed" and form is not None and not form.gap_resolved:
+        # The answer is bad either way, and at this size the fit would wander for a minute.
+        return _by_closed_form(selection, readout_correction=False)
     result = estimate(selection.counts, form.unitary if form else None, selection.weights)
     faults = diagnostics.bit_order_faults(selection.single, result)
     if form is not None:
