@@ -120,17 +120,17 @@ class Client:
 
 
 class StandInService(QiskitRuntimeService):
-    """Has the one device ``ibm_standin``. It never calls the real constructor, which would dial."""
+    """Serves one fake device under its ``names``. It never calls the constructor, which dials."""
 
     def __init__(self, folder, fake=None, simulator=None):
         self.client = Client(fake or FakeManilaV2(), folder, simulator or AerSimulator())
         self._active_api_client, self._api_clients = self.client, {INSTANCE: self.client}
         self._channel, self._instance_auto = "ibm_quantum_platform", True
         self._backend_configs, self._backends_info_per_instance = {}, {}
-        self._backend_instance_groups = []
+        self._backend_instance_groups, self.names = [], ["ibm_standin"]
 
     def _resolve_cloud_instances(self, instance):
-        return [(INSTANCE, [("ibm_standin", False)])]
+        return [(INSTANCE, [(name, False) for name in self.names])]
 
     def _check_instance_usage(self):
         pass

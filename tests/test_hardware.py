@@ -172,6 +172,15 @@ def test_composites(backend, kind):
         assert_terms(reconstruct(child), terms)
 
 
+def test_a_composite_with_a_failed_job_can_be_analysed(service, backend):
+    service.client.failing = {1}
+    parallel = ParallelExperiment([experiment(qubits=(0, 1)), experiment(qubits=(3, 4))], backend)
+    parallel.set_experiment_options(max_circuits=5)
+    data = parallel.analysis.run(parallel.run(shots=500).block_for_results())
+    table = data.analysis_results("warnings", dataframe=True)
+    assert ["missing for 5" in warnings[0] for warnings in table.value] == [True, True]
+
+
 def test_fractional_gates_run_whole_and_inside_their_range(tmp_path):
     service = StandInService(tmp_path, FakeTorino())
     service.client.extra_gates = ["rx", "rzz"]

@@ -24,6 +24,7 @@ def test_milliradian_errors_beside_larger_pulse_errors():
     assert {label for label, share in result.amplified_terms.items() if share > 0.9} == set(SMALL)
     assert "amplified fully: IZ ZI ZZ" in str(result)
     assert result.error_terms["XI"].s > 10 * result.error_terms["ZI"].s
+    assert result.coherent_error.n > 4e-5
     assert not result.incoherent_includes_spam
     assert result.incoherent_error.n == pytest.approx(0.005, abs=7e-4)
     assert result.channel_uses == 36 * 1000 * sum(DEPTHS)

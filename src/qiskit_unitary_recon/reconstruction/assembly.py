@@ -128,7 +128,8 @@ def _target_fields(
     }
     if uncertainty is not None or findings.exact_incoherent_error is not None:
         floor = uncertainty.floor if uncertainty else 0.0
-        coherent = value(_less_floor(fidelity, floor), spread if uncertainty else None)
+        certain = [terms.values[label] for label in terms.significant]
+        coherent = value(_less_floor(fidelity, floor, certain), spread if uncertainty else None)
         fields["coherent_error"] = coherent
         fields["remaining_error"] = _remaining_errors(unitary, target, terms, uncertainty, coherent)
     if result is not None and len(result.depth_fits) > 1:
@@ -141,9 +142,14 @@ def _prominence(term: Value) -> float:
     return abs(nominal(term)) / deviation(term)
 
 
-def _less_floor(fidelity: float, floor: float) -> float:
-    """Return the infidelity without shot noise, which scales the fidelity by exp(-floor)."""
-    return max(0.0, 1 - fidelity * float(np.exp(min(floor, 1.0))))
+def _less_floor(fidelity: float, floor: float, significant: list[Value]) -> float:
+    """Return the infidelity without shot noise, which scales the fidelity by exp(-floor).
+
+    The noise of the other terms can make that less than the significant ones alone add up to.
+    """
+    squares = sum(nominal(term) ** 2 - deviation(term) ** 2 for term in significant)
+    least = min(-float(np.expm1(-squares)), 1 - fidelity)
+    return max(0.0, least, 1 - fidelity * float(np.exp(min(floor, 1.0))))
 
 
 def _fidelity_deviation(generator: ErrorGenerator, uncertainty: Uncertainty) -> float:
@@ -164,13 +170,16 @@ def _remaining_errors(
     for kind in KINDS:
         removed = {label: terms.values[label] for label in correctable(terms.significant, kind)}
         if len(removed) > num_removed:
-            error, num_removed = _error_without(removed, unitary, target, uncertainty), len(removed)
+            kept = [terms.values[label] for label in terms.significant if label not in removed]
+            error = _error_without(removed, kept, unitary, target, uncertainty)
+            num_removed = len(removed)
         errors[kind] = error
     return errors
 
 
 def _error_without(
     removed: dict[str, Value],
+    kept: list[Value],
     unitary: np.ndarray,
     target: np.ndarray,
     uncertainty: Uncertainty | None,
@@ -182,6 +191,6 @@ def _error_without(
         return 1 - fidelity
     # The noise of a corrected term leaves the estimate and enters the gate.
     copied_noise = sum(deviation(term) ** 2 for term in removed.values())
-    left = _less_floor(fidelity, max(0.0, uncertainty.floor - copied_noise))
+    left = _less_floor(fidelity, max(0.0, uncertainty.floor - copied_noise), kept)
     generator = ErrorGenerator(align_phase(corrected, target), target)
     return value(left + copied_noise, _fidelity_deviation(generator, uncertainty))
