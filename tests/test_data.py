@@ -122,6 +122,13 @@ def test_version_1_still_opens():
     assert data.target.equiv(Operator.from_label("H"))
 
 
+def test_a_header_that_another_program_rewrote(tmp_path):
+    sample = Path(__file__).parent / "samples" / "version_1.json"
+    changes = {"version": "1", "method": "Mixed ", "num_missing": 0.0}
+    (tmp_path / "a.json").write_text(json.dumps(json.loads(sample.read_text()) | changes))
+    assert TomographyData.load(tmp_path / "a.json") == TomographyData.load(sample)
+
+
 def test_a_later_version_is_refused(tmp_path):
     (tmp_path / "a.json").write_text('{"format": "qiskit-unitary-recon/counts", "version": 2}')
     with pytest.raises(ReconstructionError, match="Upgrade"):

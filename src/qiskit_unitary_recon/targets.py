@@ -55,6 +55,8 @@ def unitary_matrix(value: Any, num_qubits: int | None = None, name: str = "targe
         raise ReconstructionError(
             f"The {name} has shape {matrix.shape}, but ({dimension}, {dimension}) is needed."
         )
+    if not np.isfinite(matrix).all():
+        raise ReconstructionError(f"The {name} has elements that are not finite numbers.")
     deviation = abs(matrix.conj().T @ matrix - np.eye(dimension)).max()
     if not deviation < _PRINTED_PRECISION:
         raise ReconstructionError(

@@ -119,7 +119,8 @@ def _minimise(
     scale = 3 * Coordinates(model.counts).noise_scale
     limits = model.noise_limits
     costs: list[float] = []
-    tolerance = 0.02 + 1e-6 * size
+    # Shot noise alone moves the cost by size / 2, so a gain this small changes nothing.
+    tolerance = 0.02 + 3e-5 * size
 
     def rates(x: np.ndarray) -> np.ndarray:
         return limits * np.sin(scale * x[size:]) ** 2

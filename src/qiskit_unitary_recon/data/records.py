@@ -68,7 +68,7 @@ def parse_setting(prep: Any, basis: Any, repetitions: Any) -> Setting:
         raise ValueError(f"prep has {len(prep)} letters but basis has {len(basis)}")
     if len(prep) > MAX_QUBITS:
         raise ValueError(f"it has {len(prep)} qubits, and the limit is {MAX_QUBITS}")
-    depth = 1 if repetitions is None else _whole_number("repetitions", repetitions, MAX_REPETITIONS)
+    depth = 1 if repetitions is None else whole_number("repetitions", repetitions, MAX_REPETITIONS)
     return Setting(prep, basis, depth)
 
 
@@ -102,7 +102,8 @@ def _label(name: str, value: Any, alphabet: str) -> str:
     return label
 
 
-def _whole_number(name: str, value: Any, most: int) -> int:
+def whole_number(name: str, value: Any, most: int = _MAX_COUNT) -> int:
+    """Return a number as JSON may spell it, or raise ``ValueError``."""
     if isinstance(value, str) and value.strip().isdecimal():
         value = int(value)
     number: Any = value
@@ -129,7 +130,7 @@ def _parse_counts(counts: Any, width: int) -> np.ndarray:
             row[list(map(outcomes.__getitem__, counts))] = values
             return row
     for key, value in counts.items():
-        row[parse_outcome(key, width)] += _whole_number(f"the count of {key!r}", value, _MAX_COUNT)
+        row[parse_outcome(key, width)] += whole_number(f"the count of {key!r}", value)
     return row
 
 

@@ -12,11 +12,11 @@ from qiskit_experiments.framework import ExperimentData
 from ..core.counts import Counts
 from ..core.design import Setting
 from ..errors import ReconstructionError
-from ..limits import check_integer, check_method, check_weights
+from ..limits import check_method, check_weights
 from ..targets import matrix_from_json, matrix_to_json, unitary_matrix
 from .files import PathLike, check_format, read_json, write_atomically
 from .metadata import KEY, Run, read_run
-from .records import parse_records, parse_setting, records_of, settings_of
+from .records import parse_records, parse_setting, records_of, settings_of, whole_number
 from .stock import read_stock_run
 
 FORMAT = "qiskit-unitary-recon/counts"
@@ -147,20 +147,21 @@ class TomographyData:
             check_format(content, FORMAT, _VERSION, path)
         if "records" not in content:
             raise ReconstructionError(f"{path} holds neither a list of records nor 'records'.")
+        method = content.get("method")
         data = cls.from_records(
             content["records"],
             target=matrix_from_json(content.get("target")),
-            method=content.get("method"),
+            method=(method.strip().lower() or None) if isinstance(method, str) else method,
             weights=content.get("weights"),
         )
         try:
             missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
+            number = whole_number("num_missing", content.get("num_missing") or len(missing))
             metadata = dict(content.get("metadata") or {})
         except (TypeError, ValueError) as error:
             raise ReconstructionError(
                 f"{path} has a bad 'missing' or 'metadata': {error}."
             ) from None
-        number = check_integer("num_missing", content.get("num_missing", len(missing)), 0)
         return replace(data, missing=missing, num_missing=number, metadata=metadata)
 
 
