@@ -208,6 +208,15 @@ def test_options_that_a_device_would_ignore_are_refused(service, backend, option
     assert not service.client.submitted
 
 
+@pytest.mark.parametrize("options", [{"estimator": "closed_form"}, {"target": circuit(3)}])
+def test_an_analysis_that_must_fail_costs_no_shot(service, backend, options):
+    own = experiment(backend, method="balanced")
+    own.analysis.set_options(**options)
+    with pytest.raises(ReconstructionError, match=r"no closed form|3 qubits"):
+        own.run()
+    assert not service.client.submitted
+
+
 def test_a_sampler_that_would_change_the_gate_is_refused(backend):
     sampler = SamplerV2(backend)
     sampler.options.twirling.enable_gates = True

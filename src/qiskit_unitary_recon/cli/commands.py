@@ -49,8 +49,12 @@ def run(arguments: Namespace) -> None:
 
 
 def _experiment(arguments: Namespace) -> UnitaryReconstruction:
-    if arguments.estimator == "closed_form" and arguments.method == "balanced":
-        raise ReconstructionError("The balanced method has no closed form. Use the likelihood.")
+    if arguments.estimator == "closed_form" and (
+        arguments.method == "balanced" or arguments.correction
+    ):
+        raise ReconstructionError(
+            "--method balanced and --correction need the likelihood estimator."
+        )
     experiment = UnitaryReconstruction(
         read_gate(arguments.gate),
         physical_qubits=arguments.qubits,

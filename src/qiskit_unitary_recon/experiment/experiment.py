@@ -1,7 +1,6 @@
 """The experiment."""
 
 import warnings
-from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -32,6 +31,7 @@ from .gate import gate_and_qubits
 from .options import (
     TRANSPILE_OPTIONS,
     Design,
+    check_analysis,
     check_design,
     check_run_options,
     check_transpile_options,
@@ -247,20 +247,7 @@ class UnitaryReconstruction(BaseExperiment):
         examples = {k: builder.circuit(Setting("+" * n, "X" * n, k)) for k in sorted(depths)}
         check_runnable(list(examples.values()), self.backend)
         parts = self._job_plans(submitter, examples[max(depths)])
-        shots: Counter[int] = Counter()
-        for part in parts:
-            for index in part.indices:
-                shots[plan[index].repetitions] += part.shots
-        rep_delay = self.run_options.get("rep_delay")
-        seconds = jobs.qpu_seconds(self.backend, examples, shots, len(parts), rep_delay)
-        return {
-            "Total number of circuits in the experiment": len(plan),
-            "Maximum number of circuits per job": max(len(part.indices) for part in parts),
-            "Total number of jobs": len(parts),
-            "Total number of shots": shots.total(),
-            "Total number of channel uses": sum(depth * number for depth, number in shots.items()),
-            "Rough QPU time in seconds": round(seconds, 1),
-        }
+        return jobs.cost(plan, parts, examples, self.backend, self.run_options.get("rep_delay"))
 
     def run(
         self,
@@ -289,10 +276,11 @@ class UnitaryReconstruction(BaseExperiment):
             experiment.analysis = analysis
         elif analysis is not None and not is_default(analysis):
             raise ReconstructionError(f"analysis must be an analysis or None, not {analysis!r}.")
-        submitted = experiment._submit(submitter, None)  # noqa: SLF001
+        if analysis is not None and isinstance(experiment.analysis, UnitaryReconstructionAnalysis):
+            check_analysis(experiment.analysis.options, self._design(), self.num_qubits)
         data = RunData(experiment=experiment)
         data.keep_memory = bool(experiment.run_options.get("memory"))
-        data.add_jobs(submitted, timeout=timeout)
+        data.add_jobs(experiment._submit(submitter, None), timeout=timeout)  # noqa: SLF001
         if analysis is None or experiment.analysis is None:
             return data
         data.retry_analysis = True

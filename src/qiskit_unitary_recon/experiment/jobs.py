@@ -2,8 +2,10 @@
 
 import io
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit, qpy
@@ -74,23 +76,34 @@ def split_jobs(shots: Sequence[int], max_circuits: int | None, *, limited: bool)
     return sorted(jobs, key=lambda job: job.indices[0])
 
 
-def qpu_seconds(
+def cost(
+    plan: Sequence[Setting],
+    parts: Sequence[JobPlan],
+    examples: Mapping[int, QuantumCircuit],
     backend: BackendV2 | None,
-    examples: dict[int, QuantumCircuit],
-    shots: Mapping[int, int],
-    num_jobs: int,
     rep_delay: float | None,
-) -> float:
-    """Return 2 s a job, plus the reset delay and the circuit's length for each shot.
+) -> dict[str, Any]:
+    """Return the cost of a run, given a circuit of each depth.
 
-    ``examples`` and ``shots`` are by depth. Instructions of unknown length count as instant.
+    The QPU time is 2 s a job, plus the reset delay and the circuit's length for each shot.
+    Circuits of unknown length count as instant.
     """
+    shots: Counter[int] = Counter()
+    for part in parts:
+        for index in part.indices:
+            shots[plan[index].repetitions] += part.shots
     if rep_delay is None:
         configuration = getattr(backend, "configuration", lambda: None)()
         rep_delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
-    lengths = {depth: _duration(circuit, backend) for depth, circuit in examples.items()}
-    busy = sum(number * (rep_delay + lengths[depth]) for depth, number in shots.items())
-    return _JOB_OVERHEAD_SECONDS * num_jobs + busy
+    busy = sum(shots[k] * (rep_delay + _duration(examples[k], backend)) for k in shots)
+    return {
+        "Total number of circuits in the experiment": len(plan),
+        "Maximum number of circuits per job": max(len(part.indices) for part in parts),
+        "Total number of jobs": len(parts),
+        "Total number of shots": shots.total(),
+        "Total number of channel uses": sum(depth * number for depth, number in shots.items()),
+        "Rough QPU time in seconds": round(_JOB_OVERHEAD_SECONDS * len(parts) + busy, 1),
+    }
 
 
 def _duration(circuit: QuantumCircuit, backend: BackendV2 | None) -> float:

@@ -24,6 +24,7 @@ from ..limits import (
     check_weights,
     is_integer,
 )
+from ..targets import is_default, unitary_matrix
 
 RUN_OPTIONS = (
     "shots",
@@ -141,6 +142,17 @@ def _check_size(design: Design, num_qubits: int) -> None:
             f"This run would take {circuits:,} circuits, and the limit is {MAX_CIRCUITS:,}. "
             "Use a lower num_settings, or fewer repetitions."
         )
+
+
+def check_analysis(options: Mapping[str, Any], design: Design, num_qubits: int) -> None:
+    """Refuse analysis options that are bound to fail on this design, before shots are spent."""
+    if options["target"] is not None and not is_default(options["target"]):
+        unitary_matrix(options["target"], num_qubits)
+    if options["estimator"] == "closed_form":
+        if (options["method"] or design.method) == "balanced":
+            raise ReconstructionError("'balanced' has no closed form. Use estimator='likelihood'.")
+        if options["readout_correction"] and not design.readout_calibration:
+            raise ReconstructionError("readout_correction needs readout_calibration=True.")
 
 
 def refuse_unknown(kind: str, names: Iterable[str], known: Collection[str]) -> None:
