@@ -86,9 +86,9 @@ def through_aer():
     noise.add_all_qubit_readout_error(ReadoutError(DEVICE.readout().T))
     start = time.perf_counter()
     experiment = UnitaryReconstruction(circuit, AerSimulator(noise_model=noise), target=target)
-    result = reconstruct(experiment.run(shots=1000, seed_simulator=1, analysis=None))
+    result = reconstruct(experiment.run(shots=4000, seed_simulator=1, analysis=None))
     return (
-        f"Six-qubit GHZ circuit through noisy Aer, 1,000 shots: {time.perf_counter() - start:.0f} "
+        f"Six-qubit GHZ circuit through noisy Aer, 4,000 shots: {time.perf_counter() - start:.0f} "
         f"s, {peak_gigabytes():.2f} GB, fidelity to the true unitary "
         f"{1 - infidelity(result.unitary, Operator(circuit)):.4f}, quality {result.quality}, "
         f"significant terms {result.significant_terms}"

@@ -57,7 +57,7 @@ class Reconstruction:
     significant_terms: tuple[str, ...] = ()
     """The labels of the terms that are more than noise, largest first."""
     detection_limit: float | None = None
-    """The size, in radians, from which any one term would have counted as significant."""
+    """The size, in radians, from which any one term is found in 95% of runs."""
     amplified_terms: dict[str, float] = field(default_factory=dict)
     """The share, up to 1, of each term that repetition amplified; others are left out."""
     coherent_error: Value | None = None

@@ -15,6 +15,8 @@ from .values import Value, value
 
 FALSE_ALARM_RATE = 0.01
 """The chance that a perfect gate shows any significant term at all."""
+_POWER = 0.95
+"""The chance that a term as large as the detection limit is found."""
 _TERMS_WITH_ERROR_BARS = {5: 32, 6: 16, 7: 16, 8: 12, 9: 8, 10: 4}
 _ROUNDING = 1e-9
 
@@ -69,7 +71,7 @@ def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty) -> Term
     threshold = scipy.stats.norm.isf(FALSE_ALARM_RATE / 2 / (len(terms) - 1))
     found = indices[abs(terms[indices]) > threshold * deviations]
     significant = tuple(labels[index] for index in found[np.argsort(-abs(terms[found]))])
-    limit = float(threshold * deviations.max())
+    limit = float((threshold + scipy.stats.norm.ppf(_POWER)) * deviations.max())
     return Terms(values, significant, limit, len(found) == len(indices) < len(terms) - 1)
 
 
