@@ -34,6 +34,7 @@ class FullCovariance:
     covariance: np.ndarray
     floor: float
     weakest: float
+    scale_doubt: float = 0.0
 
     @property
     def floor_variance(self) -> float:

@@ -28,6 +28,10 @@ class Uncertainty(Protocol):
     def weakest(self) -> float:
         """The standard deviation, in radians, along the least determined direction."""
 
+    @property
+    def scale_doubt(self) -> float:
+        """The relative uncertainty of an error's size that `variance` leaves out."""
+
     def variance(self, gradient: np.ndarray) -> float:
         """Return g^T C g for a gradient of shape (d^2,)."""
 

@@ -24,6 +24,8 @@ class ProbedCovariance:
     """An `Uncertainty` that solves for each variance as it is asked for."""
 
     covariance = None
+    scale_doubt = 0.01
+    """Errors are seen through contrasts that the model may only have inferred from other bases."""
 
     def __init__(self, model: StateModel, optimum: Optimum) -> None:
         self._coordinates = Coordinates(model.counts)

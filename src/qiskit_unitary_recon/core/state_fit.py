@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 
 from .counts import Counts, basis_preps, product_states, pure_preps
@@ -11,6 +12,7 @@ from .progress import progress
 from .state_model import Evaluation, StateModel
 
 MAX_ITERATIONS = 400
+_OWN_STEP = 0.2
 
 
 class Coordinates:
@@ -106,6 +108,17 @@ def fit_unitary(model: StateModel, start: np.ndarray, noise: np.ndarray | None =
     return Optimum(unitary, best.noise, best.cost, best.converged)
 
 
+def _noise_steps(num_qubits: int) -> np.ndarray:
+    """Return the directions in which the rates move: mostly a qubit's three bases together.
+
+    A basis that the outputs hardly probe would else lag far behind, and its contrast scales every
+    error term that is seen through it.
+    """
+    together = np.full((3, 3), 1 / 3)
+    bases = together + _OWN_STEP * (np.eye(3) - together)
+    return scipy.linalg.block_diag(1, *[np.kron(bases, np.eye(2))] * num_qubits)
+
+
 def _minimise(
     model: StateModel,
     objective: Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray, np.ndarray]],
@@ -116,18 +129,22 @@ def _minimise(
     """Minimise over ``size`` free coordinates, from zero, and over the noise within its limits."""
     # The rates enter as squares. That keeps them positive, and evens out a curvature that
     # grows as 1 / rate.
-    scale = 3 * Coordinates(model.counts).noise_scale
     limits = model.noise_limits
+    origin = np.arcsin(np.sqrt((noise / limits).clip(1e-4, 0.99)))
+    steps = 3 * Coordinates(model.counts).noise_scale * _noise_steps(model.counts.num_qubits)
     costs: list[float] = []
     # Shot noise alone moves the cost by size / 2, so a gain this small changes nothing.
     tolerance = 0.02 + 3e-5 * size
 
+    def angles(x: np.ndarray) -> np.ndarray:
+        return origin + steps @ x[size:]
+
     def rates(x: np.ndarray) -> np.ndarray:
-        return limits * np.sin(scale * x[size:]) ** 2
+        return limits * np.sin(angles(x)) ** 2
 
     def joint(x: np.ndarray) -> tuple[float, np.ndarray]:
         cost, gradient, by_noise = objective(x[:size], rates(x))
-        return cost, np.r_[gradient, by_noise * limits * scale * np.sin(2 * scale * x[size:])]
+        return cost, np.r_[gradient, (by_noise * limits * np.sin(2 * angles(x))) @ steps]
 
     def settled() -> bool:
         widening = max(1.0, 2 * costs[-1] / model.observed.size)
@@ -139,11 +156,10 @@ def _minimise(
         if settled():
             raise StopIteration
 
-    angles = np.arcsin(np.sqrt((noise / limits).clip(1e-4, 0.99)))
     with progress("Fitting") as bar:
         result = scipy.optimize.minimize(
             joint,
-            np.r_[np.zeros(size), angles / scale],
+            np.zeros(size + len(noise)),
             jac=True,
             method="L-BFGS-B",
             callback=after_step,

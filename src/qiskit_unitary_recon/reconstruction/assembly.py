@@ -154,7 +154,9 @@ def _less_floor(fidelity: float, floor: float, significant: list[Value]) -> floa
 
 def _fidelity_deviation(generator: ErrorGenerator, uncertainty: Uncertainty) -> float:
     """Return the linear deviation, or the second order, which is all that a perfect gate has."""
-    linear = uncertainty.variance(generator.fidelity_gradient())
+    gradient = generator.fidelity_gradient()
+    scaled = uncertainty.scale_doubt * float(gradient @ generator.terms)
+    linear = uncertainty.variance(gradient) + scaled**2
     return min(0.5, max(linear, uncertainty.floor_variance) ** 0.5)
 
 

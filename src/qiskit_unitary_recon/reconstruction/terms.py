@@ -66,12 +66,14 @@ def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty) -> Term
             for i in progress("Terms", indices, "term")
         ]
     )
+    shot_noise = deviations.max()
+    deviations = np.hypot(deviations, uncertainty.scale_doubt * terms[indices])
     values = plain_terms(generator, exact=False).values
     values.update({labels[i]: value(terms[i], s) for i, s in zip(indices, deviations, strict=True)})
     threshold = scipy.stats.norm.isf(FALSE_ALARM_RATE / 2 / (len(terms) - 1))
     found = indices[abs(terms[indices]) > threshold * deviations]
     significant = tuple(labels[index] for index in found[np.argsort(-abs(terms[found]))])
-    limit = float((threshold + scipy.stats.norm.ppf(_POWER)) * deviations.max())
+    limit = float((threshold + scipy.stats.norm.ppf(_POWER)) * shot_noise)
     return Terms(values, significant, limit, len(found) == len(indices) < len(terms) - 1)
 
 
