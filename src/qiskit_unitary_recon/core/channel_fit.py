@@ -23,6 +23,8 @@ _FLIP_EVIDENCE = 2.0
 """Standard deviations. A flip that is added in vain costs little."""
 _TOLERANCE = 0.02
 """A gain in log-likelihood this small is a step of a fifth of a standard deviation in all."""
+_TOLERANCE_A_TERM = 1e-3
+"""Shot noise alone moves the log-likelihood by a half for each term."""
 _TERM_PRIOR = 1.0
 """Radians. It caps the variance of what the data leaves free, and does not enter the cost."""
 
@@ -93,7 +95,8 @@ def _minimise(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> _O
         unitary, noise, lower_cost = _line_search(model, unitary, noise, cost, gradient, step)
         gain, cost = cost - lower_cost, lower_cost
         # Misfit widens the error bars, and with them the step that no longer matters.
-        tolerance = _TOLERANCE * max(1.0, 2 * cost / model.num_outcomes)
+        tolerance = max(_TOLERANCE, _TOLERANCE_A_TERM * model.num_terms)
+        tolerance *= max(1.0, 2 * cost / model.num_outcomes)
         if gain < tolerance:
             converged = -(gradient @ step) < 100 * tolerance * len(step)
             break
