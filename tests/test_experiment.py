@@ -101,7 +101,7 @@ def test_a_long_delay_on_a_fake_device_decoheres():
 
 
 def test_every_job_on_a_new_fake_backend_has_its_noise():
-    data = quiet(ghz(1), FakeManilaV2(), [3], method="mixed").run(shots=9000, analysis=None)
+    data = quiet(ghz(1), FakeManilaV2(), [3], method="mixed").run(shots=9000, seed_simulator=1)
     assert all(len(r["counts"]) == 2 for r in TomographyData.from_experiment_data(data).records)
 
 
