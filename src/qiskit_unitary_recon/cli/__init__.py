@@ -19,6 +19,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             arguments.command(arguments)
+        except BrokenPipeError:
+            return 141  # The reader, such as ``head``, has all that it wants.
         except (QiskitError, OSError) as error:
             _say("error", getattr(error, "message", error))
             return 1

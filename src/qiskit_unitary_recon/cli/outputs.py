@@ -65,9 +65,9 @@ class JobLog:
     def add(self, job: Any) -> None:
         """Record one more job."""
         self._ids.append(job.job_id())
-        print(f"Submitted job {self._ids[-1]}", flush=True)
         content = {**self._header, "job_ids": self._ids, "metadata": self._metadata}
         write_atomically(self._path, [json.dumps(content), "\n"])
+        print(f"Submitted job {self._ids[-1]}", flush=True)
 
 
 def read_job_log(path: Path) -> tuple[list[str], dict[str, Any]]:
