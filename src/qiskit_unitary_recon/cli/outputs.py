@@ -42,7 +42,8 @@ def counts_path(given: Path | None, stem: str, *, overwrite: bool, new_run: bool
     """Return a path for counts that replaces none, nor for a ``new_run`` any job ids."""
 
     def taken(path: Path) -> Path | None:
-        return next((p for p in [path, jobs_path(path)][: 1 + new_run] if p.exists()), None)
+        guarded = [path, jobs_path(path)] if new_run else [path]
+        return next(filter(Path.exists, guarded), None)
 
     if given is None:
         names = (Path(f"{stem}{f'-{k}' * (k > 1)}.json") for k in itertools.count(1))

@@ -69,10 +69,10 @@ def fit_channel(
     for remaining in reversed(range(_NOISE_ROUNDS)):
         model = ChannelModel(counts, correlated)
         best = _minimise(model, start, model.initial_noise(earlier))
-        start, earlier = best.unitary, Nuisance(best.noise, correlated)
-        if not remaining or not (wanted := _missing_flips(counts, start, earlier)):
+        found = Nuisance(best.noise, correlated)
+        if not remaining or not (wanted := _missing_flips(counts, best.unitary, found)):
             break
-        correlated = (*wanted, *correlated)
+        start, earlier, correlated = best.unitary, found, (*wanted, *correlated)
 
     misfit = _misfit(model, best.unitary, best.noise)
     if model.with_pulses:
@@ -83,8 +83,10 @@ def fit_channel(
     error, slope = model.incoherent_error(best.noise, scope)
     incoherent = error, float(np.sqrt(slope @ noise_covariance @ slope))
     spectra = model.output_spectra(best.unitary, best.noise)
-    fit = Fit(start, best.converged, best.cost, misfit, uncertainty, incoherent, scope, spectra)
-    return fit, Nuisance(best.noise, correlated)
+    fit = Fit(
+        best.unitary, best.converged, best.cost, misfit, uncertainty, incoherent, scope, spectra
+    )
+    return fit, found
 
 
 def _minimise(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> _Optimum:

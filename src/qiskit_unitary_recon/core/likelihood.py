@@ -17,7 +17,7 @@ from .probed_covariance import complete_fit
 from .starts import rank_one_outputs, spectral_starts
 from .state_fit import Optimum, fit_unitary
 from .state_model import StateModel
-from .unitaries import nearest_unitary, process_fidelity
+from .unitaries import process_fidelity
 
 _RANDOM_STARTS = {1: 12, 2: 12, 3: 4, 4: 1}
 _NOISE_ROUNDS = 3
@@ -94,7 +94,7 @@ def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bo
     # The paper's phases rest on one column, which is too noisy a start at these sizes.
     if _has_paper_inputs(model.counts):
         outputs = rank_one_outputs(model, iterations=10)
-        start = outputs.with_phases(nearest_unitary(outputs.columns))
+        start = outputs.nearest_unitary()
         noise, ambiguous = outputs.noise, outputs.ambiguous
     elif start is None:
         starts, ambiguous = spectral_starts(model)
@@ -116,8 +116,7 @@ def _explore(model: StateModel) -> list[np.ndarray]:
     if not degenerate and _is_well_spread(model.counts):
         return [fit_unitary(model, starts[0]).point]
     if _has_paper_inputs(model.counts):
-        outputs = rank_one_outputs(model, iterations=50)
-        starts.append(outputs.with_phases(nearest_unitary(outputs.columns)))
+        starts.append(rank_one_outputs(model, iterations=50).nearest_unitary())
     haar = scipy.stats.unitary_group(2**n, seed=0)
     starts += [haar.rvs() for _ in range(_RANDOM_STARTS.get(n, 0))]
     optima = [fit_unitary(model, guess) for guess in starts]

@@ -28,6 +28,10 @@ class RankOneOutputs:
     ambiguous: bool
     """Whether the settings cannot tell some output from a state orthogonal to it."""
 
+    def nearest_unitary(self) -> np.ndarray:
+        """Return the unitary closest to `columns`, with its phases: the start of a fit."""
+        return self.with_phases(nearest_unitary(self.columns))
+
     def with_phases(self, basis: np.ndarray) -> np.ndarray:
         """Return the paper's unitary for an orthonormalised form of `columns`."""
         return basis * np.exp(1j * np.angle(basis.conj().T @ self.phase_state))
