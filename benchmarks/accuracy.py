@@ -17,8 +17,9 @@ from sampler import DEVICE, IDEAL, infidelity, sample, with_error
 from threadpoolctl import threadpool_limits
 
 from qiskit_unitary_recon import TomographyData, reconstruct
-from qiskit_unitary_recon.core.closed_form import default_weights
-from qiskit_unitary_recon.core.design import plan_settings, share_shots
+from qiskit_unitary_recon.core.designs.shots import share_shots
+from qiskit_unitary_recon.core.methods import plan_settings
+from qiskit_unitary_recon.core.paper.closed_form import default_weights
 
 GATES = {"CZ": CZGate(), "ECR": ECRGate(), "Toffoli": CCXGate()}
 CELLS = [

@@ -17,8 +17,9 @@ from sampler import draw, infidelity, measure
 from threadpoolctl import threadpool_limits
 
 from qiskit_unitary_recon import TomographyData, models, reconstruct, reconstruct_channel
-from qiskit_unitary_recon.core.closed_form import default_weights, output_rank
-from qiskit_unitary_recon.core.design import plan_settings, share_shots
+from qiskit_unitary_recon.core.designs.shots import share_shots
+from qiskit_unitary_recon.core.methods import plan_settings
+from qiskit_unitary_recon.core.paper.closed_form import default_weights, output_rank
 from qiskit_unitary_recon.models.lindblad import commutator, dissipator, hamiltonian_of
 
 METHODS = {"mixed": "C1", "pure": "C0", "choi": "C2"}

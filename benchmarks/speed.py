@@ -20,7 +20,7 @@ from qiskit_experiments.library import ProcessTomography
 from sampler import DEVICE, infidelity, sample, with_error
 
 from qiskit_unitary_recon import TomographyData, UnitaryReconstruction, reconstruct
-from qiskit_unitary_recon.core.design import plan_settings
+from qiskit_unitary_recon.core.methods import plan_settings
 
 SHOTS = {5: 200, 6: 2000, 7: 4000, 8: 8000, 9: 16000, 10: 32000}
 INJECTED = 0.15

@@ -1,5 +1,7 @@
 """Gates, simulators and data that several test files use."""
 
+from pathlib import Path
+
 import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
@@ -7,9 +9,10 @@ from qiskit_aer import AerSimulator, noise
 from sampler import DEVICE, sample, with_error
 
 from qiskit_unitary_recon import TomographyData, UnitaryReconstruction, reconstruct
-from qiskit_unitary_recon.core.design import plan_settings
+from qiskit_unitary_recon.core.methods import plan_settings
 
 METHODS = ("pure", "mixed", "choi", "balanced")
+SAMPLES = Path(__file__).parent / "samples"
 
 
 def circuit(num_qubits, *steps):

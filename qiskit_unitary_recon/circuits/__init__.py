@@ -1,0 +1,1 @@
+"""Checking and compiling the gate, and the pulses around it."""

@@ -1,0 +1,49 @@
+"""Two tests of whether bitstrings were written backwards."""
+
+import numpy as np
+
+from .counts import Counts
+from .dense.fit import FULL_COVARIANCE_QUBITS
+from .fit import Fit
+from .likelihood import estimate
+from .paulis import digits
+
+_POOR_FIT = 0.01
+"""Chi-squared per shot: probabilities that are off by a tenth of themselves."""
+
+
+def fit_favours_reversal(single: Counts, fit: Fit) -> bool:
+    """Return whether a poor fit becomes a far better one with the bits read backwards.
+
+    This serves designs whose settings have too few marginals in common for the other test.
+    """
+    small = 1 < single.num_qubits <= FULL_COVARIANCE_QUBITS
+    if not small or fit.misfit.excess <= _POOR_FIT or single.has_all_settings():
+        return False
+    return estimate(single.with_reversed_bits()).fit.cost < estimate(single).fit.cost / 3
+
+
+def marginals_favour_reversal(counts: Counts) -> bool:
+    """Return whether the bits make sense only when read backwards.
+
+    What one qubit shows cannot depend on the bases in which the others are measured. With
+    reversed bitstrings it seems to.
+    """
+    ones = counts.table @ digits(2, counts.num_qubits).astype(float)
+    (written, freedom), (backwards, _) = (_signalling(counts, o) for o in (ones, ones[:, ::-1]))
+    return written > 3 * backwards + 10 * np.sqrt(freedom) + 20
+
+
+def _signalling(counts: Counts, ones: np.ndarray) -> tuple[float, int]:
+    """Return chi-squared of each qubit's marginal across settings that agree on that qubit."""
+    chi_squared, freedom = 0.0, 0
+    experiments = counts.inputs[1] * (counts.depths.max() + 1) + counts.depths
+    for bases, seen in zip(counts.bases.T, ones.T, strict=True):
+        labels, group = np.unique(3 * experiments + bases, return_inverse=True)
+        expected = (
+            counts.shots * (np.bincount(group, seen) / np.bincount(group, counts.shots))[group]
+        )
+        variance = expected * (1 - expected / counts.shots) + 1
+        chi_squared += float(((seen - expected) ** 2 / variance).sum())
+        freedom += len(group) - len(labels)
+    return chi_squared, freedom

@@ -1,0 +1,161 @@
+"""Measured counts as arrays, and the states and bases that their codes stand for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .cycles import GATE, cycle_steps
+from .paulis import digits, from_digits
+
+AXES = "XYZ"
+"""A basis code is an index into this."""
+STATES = "+-rl01"
+"""A preparation code is an index into this: twice the axis, plus the outcome."""
+MIXTURE = len(STATES)
+"""The preparation code, on every qubit, of the pooled state rho_B."""
+KETS = np.array([[1, 1], [1, -1], [1, 1j], [1, -1j], [2**0.5, 0], [0, 2**0.5]]) / 2**0.5
+
+
+def encode(labels: list[str], alphabet: str) -> np.ndarray:
+    """Return the codes of labels of one length, shape (len(labels), n)."""
+    table = np.zeros(128, dtype=np.int64)
+    table[list(alphabet.encode())] = range(len(alphabet))
+    return table[np.frombuffer("".join(labels).encode(), np.uint8)].reshape(len(labels), -1)
+
+
+def decode(codes: np.ndarray, alphabet: str) -> list[str]:
+    """Return the label of each row of codes."""
+    return ["".join(row) for row in np.array(list(alphabet))[codes].tolist()]
+
+
+def product_states(preps: np.ndarray) -> np.ndarray:
+    """Return state vectors for preparation codes: (P, n) to (P, d)."""
+    states = np.ones((len(preps), 1), dtype=complex)
+    for column in preps.T:
+        states = (states[:, :, None] * KETS[column][:, None, :]).reshape(len(preps), -1)
+    return states
+
+
+def basis_preps(num_qubits: int, axis: str = "Z") -> np.ndarray:
+    """Return the codes of the d product states along one axis, in basis order."""
+    return 2 * AXES.index(axis) + digits(2, num_qubits)
+
+
+def pure_preps(num_qubits: int) -> np.ndarray:
+    """Return the codes of the paper's d + 1 inputs: the basis states, then rho_P."""
+    return np.vstack([basis_preps(num_qubits), basis_preps(num_qubits, "X")[:1]])
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """One row for each distinct circuit."""
+
+    preps: np.ndarray
+    """Preparation codes, shape (R, n)."""
+    bases: np.ndarray
+    """Basis codes, shape (R, n)."""
+    depths: np.ndarray
+    """Applications of the gate, or of the row's cycle, shape (R,); 0 for readout calibration."""
+    table: np.ndarray
+    """Counts of each outcome, shape (R, d). A qubit that was found in level 2 counts as 1."""
+    weights: np.ndarray | None = None
+    """The spectrum of rho_B, where rows prepare `MIXTURE`."""
+    cycles: np.ndarray | None = None
+    """Each row's cycle as a string, empty for the gate alone, shape (R,). `None` if all are."""
+    order: np.ndarray | None = None
+    """When each circuit ran, in any unit, shape (R,). `None` unless that is known for all."""
+    levels: np.ndarray | None = None
+    """Counts of each outcome read in base 3, shape (R, 3^n). `None` if no qubit was read as 2."""
+
+    @property
+    def num_qubits(self) -> int:
+        return self.preps.shape[1]
+
+    @cached_property
+    def shots(self) -> np.ndarray:
+        return self.table.sum(axis=1)
+
+    @cached_property
+    def gate_uses(self) -> np.ndarray:
+        """How often one shot of each row applies the gate under test."""
+        if self.cycles is None:
+            return self.depths
+        return self.depths * np.array([GATE in cycle_steps(cycle) for cycle in self.cycles])
+
+    @cached_property
+    def inputs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct preparations, shape (P, n), and each row's index into them."""
+        keys = from_digits(self.preps, MIXTURE + 1)
+        _, first, index = np.unique(keys, return_index=True, return_inverse=True)
+        return self.preps[first], index
+
+    def select(self, rows: np.ndarray) -> "Counts":
+        """Return the rows of a boolean mask."""
+        if rows.all():
+            return self
+        names = ("preps", "bases", "depths", "table", "cycles", "order", "levels")
+        columns = {name: getattr(self, name) for name in names}
+        return replace(self, **{k: v[rows] for k, v in columns.items() if v is not None})
+
+    def rows_with(self, preps: np.ndarray) -> np.ndarray:
+        """Return the mask of rows that prepare one of ``preps``, shape (P, n) or (n,)."""
+        distinct, index = self.inputs
+        return np.isin(from_digits(distinct, MIXTURE + 1), from_digits(preps, MIXTURE + 1))[index]
+
+    def has_inputs(self, preps: np.ndarray) -> np.ndarray:
+        """Return whether each of ``preps`` occurs."""
+        return np.isin(from_digits(preps, MIXTURE + 1), from_digits(self.inputs[0], MIXTURE + 1))
+
+    def has_all_settings(self) -> bool:
+        """Return whether each input, at one depth, was measured in all 3^n settings."""
+        return len(self.table) == len(self.inputs[0]) * 3**self.num_qubits
+
+    def with_reversed_bits(self) -> "Counts":
+        """Return the counts as if each bitstring had been written backwards."""
+        order = from_digits(digits(2, self.num_qubits)[:, ::-1], 2)
+        return replace(self, table=self.table[:, order], levels=None)
+
+
+def pool_basis_states(counts: Counts, weights: np.ndarray) -> Counts:
+    """Replace the rows of the basis states by rows of rho_B, f = sum_i lambda_i f_i.
+
+    The pooled rows hold the effective shots 1 / sum_i (lambda_i^2 / N_i), so the result is right
+    however the shots were shared. A setting that lacks one of the basis states is left out.
+    """
+    num_qubits, dimension = counts.num_qubits, len(weights)
+    pooled = counts.rows_with(basis_preps(num_qubits)) & (counts.depths == 1)
+    parts, rest = counts.select(pooled), counts.select(~pooled)
+    setting = from_digits(parts.bases, 3)
+    share = weights[from_digits(parts.preps % 2, 2)]
+    frequencies = np.zeros((3**num_qubits, dimension))
+    np.add.at(frequencies, setting, parts.table * (share / parts.shots)[:, None])
+    whole = np.flatnonzero(np.bincount(setting) == dimension)
+    shots = 1 / np.bincount(setting, share**2 / parts.shots)[whole]
+    return Counts(
+        np.vstack([np.full((len(whole), num_qubits), MIXTURE), rest.preps]),
+        np.vstack([digits(3, num_qubits)[whole], rest.bases]),
+        np.concatenate([np.ones_like(whole), rest.depths]),
+        np.vstack([frequencies[whole] * shots[:, None], rest.table]),
+        weights,
+    )
+
+
+def readout_flips(counts: Counts) -> tuple[np.ndarray, np.ndarray]:
+    """Return how often calibration misread each qubit's 0 and 1, and the shots behind that.
+
+    Both have shape (n, 2). Where there are no shots the rate is 0.
+    """
+    calibration = counts.select(counts.depths == 0)
+    ones = calibration.table @ digits(2, counts.num_qubits)
+    shots = calibration.shots[:, None]
+    wrong = np.where(calibration.preps % 2, shots - ones, ones)
+    aligned = calibration.preps // 2 == calibration.bases
+    prepared = aligned[..., None] & (calibration.preps[..., None] % 2 == np.arange(2))
+    totals = (prepared * shots[..., None]).sum(axis=0)
+    return (prepared * wrong[..., None]).sum(axis=0) / np.maximum(totals, 1), totals
+
+
+def confusion_matrices(flips: np.ndarray) -> np.ndarray:
+    """Return p(read | true) for rates of misreading 0 and 1: (..., 2) to (..., 2, 2)."""
+    return np.eye(2) + np.array([[-1, 1], [1, -1]]) * flips[..., None, :]

@@ -1,0 +1,1 @@
+"""The likelihood with its full covariance, for a few qubits."""

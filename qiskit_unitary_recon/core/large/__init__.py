@@ -1,0 +1,1 @@
+"""The likelihood on state vectors, for any number of qubits."""

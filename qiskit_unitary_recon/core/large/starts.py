@@ -1,0 +1,112 @@
+"""Starting estimates from incomplete tomography. None of them knows the target."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.sparse.linalg
+
+from ..counts import Counts, product_states, pure_preps
+from ..paper.closed_form import gram_schmidt
+from ..paper.tomography import estimate_state
+from ..paulis import from_digits, from_pauli, measured_paulis, walsh
+from ..progress import progress
+from ..unitaries import nearest_unitary
+from .fit import fit_states
+from .model import StateModel
+
+_LEAST_GAP = 0.3
+"""In units of a Pauli expectation. One measured stabiliser that tells two states apart gives 2."""
+
+
+@dataclass(frozen=True)
+class RankOneOutputs:
+    """Pure estimates of the outputs of the paper's d + 1 inputs."""
+
+    columns: np.ndarray
+    """The outputs of the basis states, shape (d, d)."""
+    phase_state: np.ndarray
+    noise: np.ndarray
+    ambiguous: bool
+    """Whether the settings cannot tell some output from a state orthogonal to it."""
+
+    def nearest_unitary(self) -> np.ndarray:
+        """Return the unitary closest to `columns`, with its phases: the start of a fit."""
+        return self.with_phases(nearest_unitary(self.columns))
+
+    def with_phases(self, basis: np.ndarray) -> np.ndarray:
+        """Return the paper's unitary for an orthonormalised form of `columns`."""
+        return basis * np.exp(1j * np.angle(basis.conj().T @ self.phase_state))
+
+
+def rank_one_outputs(model: StateModel, iterations: int) -> RankOneOutputs:
+    """Take the leading eigenvector of each output's measured Paulis, and refine by likelihood."""
+    counts = model.counts
+    states, gaps = [], []
+    for prep in progress("Output states", counts.inputs[0], "input"):
+        expectations = estimate_state(counts, prep).expectations.astype(model.measurement.real)
+        values, vectors = _leading_pair(from_pauli(expectations))
+        states.append(vectors[:, 0] / np.linalg.norm(vectors[:, 0].astype(complex)))
+        gaps.append(values[0] - values[1])
+    best = fit_states(model, np.array(states, dtype=complex), iterations)
+    order = np.searchsorted(
+        from_digits(counts.inputs[0], 6), from_digits(pure_preps(counts.num_qubits), 6)
+    )
+    outputs = best.point[order]
+    return RankOneOutputs(outputs[:-1].T, outputs[-1], best.noise, min(gaps) < _LEAST_GAP)
+
+
+def pure_closed_form(single: Counts) -> np.ndarray:
+    """Return the paper's pure-state construction on rank-one estimates from fewer settings."""
+    outputs = rank_one_outputs(StateModel(single), iterations=100)
+    return outputs.with_phases(gram_schmidt(outputs.columns)[0])
+
+
+def spectral_starts(model: StateModel) -> tuple[list[np.ndarray], bool]:
+    """Return unitaries near the leading eigenvectors of K -> sum_i M_i K rho_i.
+
+    M_i is the traceless part of the estimate of input rho_i's output. The flag says that the
+    leading eigenvalue is degenerate.
+    """
+    counts, measurement = model.counts, model.measurement
+    dimension = 2**counts.num_qubits
+    inputs = product_states(counts.inputs[0])
+    diagonals: np.ndarray = np.zeros(counts.table.shape, dtype=measurement.real)
+    for prep in counts.inputs[0]:
+        rows, estimate = counts.rows_with(prep), estimate_state(counts, prep)
+        paulis = measured_paulis(counts.bases[rows])
+        shares = (paulis > 0) * counts.shots[rows, None] / estimate.shots[paulis]
+        diagonals[rows] = walsh(shares * estimate.expectations[paulis])
+    diagonals = diagonals.reshape(-1, *measurement.shape)
+
+    def apply(vector: np.ndarray) -> np.ndarray:
+        bar.update()
+        outputs = measurement.fold(inputs @ vector.reshape(dimension, dimension).T)
+        result = np.zeros_like(outputs)
+        for chunk in measurement.chunks:
+            amplitudes = diagonals[chunk.rows] * measurement.rotate(outputs, chunk)
+            measurement.add_unrotated(result, amplitudes, chunk)
+        # The shift keeps the operator from being zero, which the eigensolver cannot start on.
+        return (result.reshape(len(inputs), -1).T @ inputs.conj()).ravel() + vector.ravel()
+
+    with progress("Starting estimate") as bar:
+        size = dimension**2
+        operator = scipy.sparse.linalg.LinearOperator((size, size), matvec=apply, dtype=complex)
+        values, vectors = _leading_pair(operator)
+    first, second = vectors.T.reshape(2, dimension, dimension)
+    mixtures = [first + phase * second for phase in (1, -1, 1j, -1j)]
+    starts = [nearest_unitary(matrix) for matrix in (first, second, *mixtures)]
+    return starts, bool(values[0] - values[1] < _LEAST_GAP)
+
+
+def _leading_pair(
+    operator: np.ndarray | scipy.sparse.linalg.LinearOperator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the two largest eigenvalues of a Hermitian operator, descending, and their vectors."""
+    size = operator.shape[0]
+    if size <= 64:
+        values, vectors = np.linalg.eigh(operator @ np.eye(size))
+    else:
+        start = np.random.default_rng(0).standard_normal(int(size)).astype(operator.dtype)
+        values, vectors = scipy.sparse.linalg.eigsh(operator, 2, which="LA", v0=start, tol=1e-4)
+    order = np.argsort(values)[:-3:-1]
+    return values[order], vectors[:, order]

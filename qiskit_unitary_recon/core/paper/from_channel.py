@@ -1,0 +1,40 @@
+"""The paper's algorithms on the exact outputs of a channel D.
+
+Each function takes ``images``, which holds D(|i><j|) at index [i, j], and the spectrum of rho_B.
+"""
+
+import numpy as np
+
+from .closed_form import ClosedForm, Output, from_choi, from_mixed, from_pure
+
+
+def pure(images: np.ndarray, weights: np.ndarray) -> ClosedForm:
+    """Read the unitary off the outputs of the d basis states and rho_P."""
+    return from_pure(_basis_outputs(images), _phase_output(images))
+
+
+def mixed(images: np.ndarray, weights: np.ndarray) -> ClosedForm:
+    """Read the unitary off the outputs of rho_B and rho_P."""
+    mixed_output = Output(np.einsum("i,iiab->ab", weights, images))
+    return from_mixed(mixed_output, _phase_output(images), weights, _basis_outputs(images))
+
+
+def choi(images: np.ndarray, weights: np.ndarray) -> ClosedForm:
+    """Read the unitary off the Choi matrix."""
+    matrix = images.transpose(0, 2, 1, 3).reshape(len(images) ** 2, -1)
+    return from_choi(matrix, [*_basis_outputs(images), _phase_output(images)])
+
+
+def unitarity(images: np.ndarray) -> float:
+    """Return |R_unital|^2 / (d^2 - 1), as |R|^2 less the column of the identity."""
+    dimension = len(images)
+    identity_column = np.linalg.norm(np.einsum("iiab->ab", images)) ** 2 / dimension
+    return float((np.linalg.norm(images) ** 2 - identity_column) / (dimension**2 - 1))
+
+
+def _basis_outputs(images: np.ndarray) -> list[Output]:
+    return [Output(images[index, index]) for index in range(len(images))]
+
+
+def _phase_output(images: np.ndarray) -> Output:
+    return Output(images.sum(axis=(0, 1)) / len(images))

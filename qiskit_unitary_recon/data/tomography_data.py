@@ -1,0 +1,179 @@
+"""The container of counts, and its file."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from qiskit.quantum_info import Operator
+from qiskit_experiments.framework import ExperimentData
+
+from ..core.counts import Counts
+from ..core.designs.setting import Setting
+from ..errors import ReconstructionError
+from ..limits import check_method, check_weights
+from ..targets import matrix_from_json, matrix_to_json, unitary_matrix
+from .files import PathLike, check_format, read_json, write_atomically
+from .metadata import Run
+from .records import parse_records, parse_setting, records_of, settings_of, whole_number
+from .runs import read_experiment, read_jobs
+
+FORMAT = "qiskit-unitary-recon/counts"
+_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TomographyData:
+    """Counts and what produced them, with no backend or job attached.
+
+    Build one with `from_records`, `from_experiment_data`, `from_jobs` or `load`.
+    """
+
+    _counts: Counts
+    method: str | None = None
+    """The method that the data was taken for, if known."""
+    target: Operator | None = None
+    weights: tuple[float, ...] | None = None
+    """The spectrum of rho_B, if the data was taken for ``"mixed"``."""
+    missing: tuple[Setting, ...] = ()
+    """The (prep, basis, repetitions) that were planned but have no counts, where known."""
+    num_missing: int = 0
+    metadata: dict[str, Any] = field(default_factory=dict)
+    """Free notes that are saved with the data: backend, qubits, job ids, or your own."""
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits."""
+        return self._counts.num_qubits
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """The records in their clean form, one for each distinct circuit."""
+        return list(records_of(self._counts))
+
+    def __repr__(self) -> str:
+        return (
+            f"<TomographyData: {self.num_qubits} qubits, {len(self._counts.table)} circuits, "
+            f"{self._counts.shots.sum()} shots, method={self.method!r}>"
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, TomographyData):
+            return NotImplemented
+        return self._header() == other._header() and self.records == other.records
+
+    @classmethod
+    def from_records(
+        cls,
+        records: Iterable[Mapping[str, Any]],
+        *,
+        target: Any = None,
+        method: str | None = None,
+        weights: Sequence[float] | None = None,
+    ) -> "TomographyData":
+        """Take records such as ``{"prep": "0+", "basis": "XZ", "counts": {"00": 480}}``.
+
+        The rightmost letter is qubit 0. ``repetitions`` defaults to 1, and 0 marks a readout
+        calibration. ``records`` may be a generator, and is read once.
+        """
+        if method is not None:
+            check_method(method)
+        counts = parse_records(records)
+        n = counts.num_qubits
+        return cls(
+            counts,
+            method,
+            None if target is None else Operator(unitary_matrix(target, n)),
+            None if weights is None else tuple(check_weights(weights, 2**n).tolist()),
+        )
+
+    @classmethod
+    def from_experiment_data(cls, data: ExperimentData) -> "TomographyData":
+        """Take the counts of a `UnitaryReconstruction` or ``ProcessTomography`` run.
+
+        This waits for the jobs. What failed jobs should have held is listed in `missing`.
+        """
+        return from_run(read_experiment(data))
+
+    @classmethod
+    def from_jobs(cls, jobs: Iterable[Any], *, target: Any = None) -> "TomographyData":
+        """Wait for the jobs of one run, such as ``service.job(job_id)``, and take their counts."""
+        data = from_run(read_jobs(jobs))
+        if target is None:
+            return data
+        return replace(data, target=Operator(unitary_matrix(target, data.num_qubits)))
+
+    def _header(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "version": _VERSION,
+            "method": self.method,
+            "target": matrix_to_json(None if self.target is None else self.target.data),
+            "weights": self.weights,
+            "missing": self.missing,
+            "num_missing": self.num_missing,
+            "metadata": self.metadata,
+        }
+
+    def save(self, path: PathLike) -> None:
+        """Write a JSON file, atomically, with one record on each line."""
+
+        def lines() -> Iterator[str]:
+            yield "{\n"
+            for name, value in self._header().items():
+                yield f'"{name}": {json.dumps(value, ensure_ascii=False, default=_plain)},\n'
+            yield '"records": ['
+            for index, record in enumerate(records_of(self._counts)):
+                yield (",\n" if index else "\n") + json.dumps(record)
+            yield "\n]}\n"
+
+        write_atomically(path, lines())
+
+    @classmethod
+    def load(cls, path: PathLike) -> "TomographyData":
+        """Read a file written by `save`, or a bare JSON list of records."""
+        content = read_json(path)
+        if not isinstance(content, dict):
+            content = {"records": content}
+        if content.keys() & {"format", "version"}:
+            check_format(content, FORMAT, _VERSION, path)
+        if "records" not in content:
+            raise ReconstructionError(f"{path} holds neither a list of records nor 'records'.")
+        method = content.get("method")
+        data = cls.from_records(
+            content["records"],
+            target=matrix_from_json(content.get("target")),
+            method=(method.strip().lower() or None) if isinstance(method, str) else method,
+            weights=content.get("weights"),
+        )
+        try:
+            missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
+            number = whole_number("num_missing", content.get("num_missing") or len(missing))
+            metadata = dict(content.get("metadata") or {})
+        except (TypeError, ValueError) as error:
+            raise ReconstructionError(
+                f"{path} has a bad 'missing' or 'metadata': {error}."
+            ) from None
+        return replace(data, missing=missing, num_missing=number, metadata=metadata)
+
+
+def counts_of(data: TomographyData) -> Counts:
+    """Return the arrays behind the data, for use inside the package."""
+    return data._counts  # noqa: SLF001
+
+
+def from_run(run: Run) -> TomographyData:
+    """Return the data of a run, with what it planned but lacks."""
+    data = TomographyData.from_records(
+        run.records, target=run.target, method=run.method, weights=run.weights
+    )
+    seen = set(settings_of(counts_of(data)))
+    missing = tuple(sorted(set(run.planned) - seen))
+    num_missing = max(len(missing), run.num_planned - len(seen))
+    return replace(data, missing=missing, num_missing=num_missing, metadata=dict(run.notes))
+
+
+def _plain(value: Any) -> Any:
+    """Let no note stand in the way of saving the counts."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)

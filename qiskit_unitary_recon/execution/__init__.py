@@ -1,0 +1,1 @@
+"""Running circuits as jobs, and collecting their counts."""

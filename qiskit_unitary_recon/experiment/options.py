@@ -1,0 +1,188 @@
+"""Checking the options of an experiment before anything is built."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from qiskit import transpile
+
+from ..core.designs.bases import default_num_settings
+from ..core.methods import METHODS, PURE, Method
+from ..core.paper.closed_form import default_weights
+from ..errors import ReconstructionError
+from ..limits import (
+    MAX_CIRCUITS,
+    MAX_QUBITS_REPEATED,
+    MAX_REPETITIONS,
+    check_integer,
+    check_method,
+    check_weights,
+    is_integer,
+)
+from ..targets import is_default, unitary_matrix
+
+RUN_OPTIONS = (
+    "shots",
+    "seed_simulator",
+    "noise_model",
+    "memory",
+    "rep_delay",
+    "init_qubits",
+    "meas_level",
+)
+TRANSPILE_OPTIONS = (
+    "seed_transpiler",
+    "translation_method",
+    "unitary_synthesis_method",
+    "unitary_synthesis_plugin_config",
+    "hls_config",
+)
+_LEAST_SETTINGS = 3
+
+
+@dataclass(frozen=True)
+class Design:
+    """The experiment options that decide the circuits, checked."""
+
+    method: Method
+    weights: np.ndarray | None
+    readout_calibration: bool
+    num_settings: int | None
+    repetitions: tuple[int, ...]
+    seed: int
+
+
+def check_design(options: Mapping[str, Any], num_qubits: int) -> Design:
+    """Return the design that the options ask for."""
+    check_method(options["method"])
+    method, weights = METHODS[options["method"]], options["weights"]
+    if method.pools_basis_states:
+        dimension = 2**num_qubits
+        weights = (
+            default_weights(dimension) if weights is None else check_weights(weights, dimension)
+        )
+    elif weights is not None:
+        raise ReconstructionError(f"weights apply to method='mixed', not to {method.name!r}.")
+    calibration = options["readout_calibration"]
+    if not isinstance(calibration, bool | np.bool_):
+        raise ReconstructionError(
+            f"readout_calibration must be True or False, not {calibration!r}."
+        )
+    if options["max_circuits"] is not None:
+        check_integer("max_circuits", options["max_circuits"], 1)
+    design = Design(
+        method,
+        weights,
+        bool(calibration),
+        _check_num_settings(options["num_settings"], method, num_qubits),
+        _check_repetitions(options["repetitions"], method, num_qubits),
+        0 if options["seed"] is None else check_integer("seed", options["seed"], 0),
+    )
+    _check_size(design, num_qubits)
+    return design
+
+
+def _check_num_settings(number: Any, method: Method, num_qubits: int) -> int | None:
+    if number is None:
+        return None
+    number = check_integer("num_settings", number, 1)
+    if number > 3**num_qubits:
+        raise ReconstructionError(
+            f"num_settings={number} is more than the {3**num_qubits} that {num_qubits} qubits have."
+        )
+    if number < 3**num_qubits and method.needs_all_settings:
+        raise ReconstructionError(
+            f"The {method.name!r} method needs all {3**num_qubits} settings, not "
+            f"num_settings={number}. Fewer work for 'pure' and 'balanced'."
+        )
+    if number < _LEAST_SETTINGS:
+        raise ReconstructionError(
+            f"num_settings={number} leaves the unitary undetermined: each qubit must be measured "
+            f"along X, Y and Z. Use {min(default_num_settings(num_qubits), 3**num_qubits)}."
+        )
+    return number
+
+
+def _check_repetitions(repetitions: Any, method: Method, num_qubits: int) -> tuple[int, ...]:
+    depths = list(repetitions) if isinstance(repetitions, Iterable) else [repetitions]
+    if not all(is_integer(depth) and 1 <= depth <= MAX_REPETITIONS for depth in depths):
+        raise ReconstructionError(
+            f"repetitions must be integers from 1 to {MAX_REPETITIONS}, not {repetitions!r}."
+        )
+    if 1 not in depths or len(set(depths)) < len(depths):
+        raise ReconstructionError(
+            f"repetitions must be distinct and include 1, unlike {repetitions!r}: a power of a "
+            "gate does not say which of its roots the gate is."
+        )
+    if len(depths) > 1 and method.pools_basis_states:
+        raise ReconstructionError("repetitions do not work with 'mixed'. Use 'balanced' or 'pure'.")
+    if len(depths) > 1 and num_qubits > MAX_QUBITS_REPEATED:
+        raise ReconstructionError(
+            f"repetitions are limited to {MAX_QUBITS_REPEATED} qubits; the gate has {num_qubits}."
+        )
+    return tuple(sorted(map(int, depths)))
+
+
+def _check_size(design: Design, num_qubits: int) -> None:
+    method, limit = design.method, design.method.max_qubits
+    circuits = method.count_circuits(num_qubits, design.num_settings) * len(design.repetitions)
+    if num_qubits > limit:
+        raise ReconstructionError(
+            f"The {method.name!r} method is limited to {limit} qubits: on {num_qubits} it would "
+            f"take {circuits:,} circuits. method='pure' takes "
+            f"{PURE.count_circuits(num_qubits):,}."
+        )
+    if circuits > MAX_CIRCUITS:
+        raise ReconstructionError(
+            f"This run would take {circuits:,} circuits, and the limit is {MAX_CIRCUITS:,}. "
+            "Use a lower num_settings, or fewer repetitions."
+        )
+
+
+def check_analysis(options: Mapping[str, Any], design: Design, num_qubits: int) -> None:
+    """Refuse analysis options that are bound to fail on this design, before shots are spent."""
+    if options["target"] is not None and not is_default(options["target"]):
+        unitary_matrix(options["target"], num_qubits)
+    if options["estimator"] == "closed_form":
+        method = METHODS.get(options["method"], design.method)
+        if method.construction is None:
+            raise ReconstructionError(
+                f"{method.name!r} has no closed form. Use estimator='likelihood'."
+            )
+        if options["readout_correction"] and not design.readout_calibration:
+            raise ReconstructionError("readout_correction needs readout_calibration=True.")
+
+
+def refuse_unknown(kind: str, names: Iterable[str], known: Collection[str]) -> None:
+    """Refuse an option that nothing would read."""
+    for name in names:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"They are {', '.join(known)}."
+            raise ReconstructionError(f"{name!r} is not one of the {kind} options. {hint}")
+
+
+def check_run_options(options: Mapping[str, Any]) -> None:
+    """Refuse run options that are unknown or out of range."""
+    refuse_unknown("run", options, RUN_OPTIONS)
+    for name, least in (("shots", 1), ("seed_simulator", 0)):
+        if options.get(name) is not None:
+            check_integer(name, options[name], least)
+    if options.get("meas_level", 2) != 2:
+        raise ReconstructionError(f"meas_level must be 2, for counts, not {options['meas_level']}.")
+
+
+def check_transpile_options(options: Mapping[str, Any]) -> None:
+    """Refuse transpile options that do not exist, and warn of those that are not followed."""
+    refuse_unknown("transpile", options, list(inspect.signature(transpile).parameters))
+    ignored = [name for name, value in options.items() if name not in TRANSPILE_OPTIONS and value]
+    if ignored:
+        warnings.warn(
+            f"The transpile options {ignored} have no effect: the gate under test runs as it was "
+            "written. To test an optimised or scheduled circuit, transpile it yourself first.",
+            stacklevel=3,
+        )

@@ -1,0 +1,63 @@
+"""Limits of size, and checks of the arguments that the experiment and the analysis share."""
+
+from typing import Any
+
+import numpy as np
+
+from .core.methods import METHODS
+from .errors import ReconstructionError
+
+MAX_QUBITS = max(method.max_qubits for method in METHODS.values())
+MAX_QUBITS_REPEATED = 4
+MAX_QUBITS_CHANNEL = 6
+MAX_CIRCUITS = 100_000
+MAX_REPETITIONS = 1024
+MAX_OUTCOMES = 2**27
+"""Circuits times 2^n: the size of the table of counts."""
+
+
+def is_integer(value: Any) -> bool:
+    """Return whether a value is a Python or NumPy integer, and not a truth value."""
+    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: Any, least: int) -> int:
+    """Return an argument as an ``int``."""
+    if not is_integer(value) or value < least:
+        raise ReconstructionError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    """Refuse a value that is not one of the choices."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ReconstructionError(f"{name} must be one of {listed}, not {value!r}.")
+
+
+def check_method(method: Any) -> None:
+    """Refuse a name that is no method."""
+    check_choice("method", method, tuple(METHODS))
+
+
+def check_weights(weights: Any, dimension: int) -> np.ndarray:
+    """Return the spectrum of rho_B, scaled to sum to 1."""
+    try:
+        values = np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.shape != (dimension,):
+        raise ReconstructionError(
+            f"weights must be {dimension} numbers, one for each basis state, not {weights!r}."
+        )
+    bad = values[~(np.isfinite(values) & (values > 0))]
+    if bad.size:
+        raise ReconstructionError(f"weights must be positive and finite, unlike {bad.tolist()}.")
+    ordered = np.sort(values)
+    repeated = ordered[1:][np.diff(ordered) < 1e-9 * values.sum()]
+    if repeated.size:
+        raise ReconstructionError(
+            f"weights must all differ, but {np.unique(repeated).tolist()} is repeated: equal "
+            "weights make the spectrum of rho_B degenerate."
+        )
+    return values if abs(values.sum() - 1) < 1e-12 else values / values.sum()

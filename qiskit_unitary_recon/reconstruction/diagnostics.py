@@ -1,0 +1,152 @@
+"""The second step of the analysis: reasons not to use an estimate, and lesser cautions."""
+
+from dataclasses import dataclass
+
+from ..core.likelihood import Estimate
+from ..core.methods import Construction, Method
+from ..core.paper.closed_form import ClosedForm
+from ..core.unitaries import process_fidelity
+from ..errors import ReconstructionError
+from .estimation import Estimates
+from .selection import Selection
+
+_FREE_DIRECTION = 0.7
+"""Radians. The fit caps a standard deviation at 1, so this much means that nothing is known."""
+_SAFE_ASSIGNMENT = 0.95
+_LEAST_COHERENCE = 0.05
+_LARGEST_DOUBT = 0.2
+"""Radians along one direction, beyond which a linear error bar means little."""
+_LARGEST_FLOOR = 0.25
+_GROSS_MISFIT = 0.1
+"""Chi-squared per shot: probabilities that are off by a third of themselves."""
+
+UNDETERMINED = (
+    "The records do not determine the unitary: at least one rotation of it changes none of the "
+    "counts by more than shot noise. Add inputs, settings (num_settings) or shots."
+)
+BIT_ORDER = (
+    "The counts fit far better with every bitstring reversed, so the bit order is probably "
+    "wrong. The rightmost bit, like the rightmost letter of prep and basis, must be qubit 0."
+)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Sentences for the user. Any fault makes a result bad."""
+
+    faults: list[str]
+    cautions: list[str]
+
+
+def judge(estimates: Estimates, method: Method) -> Verdict:
+    """Return what is wrong with the estimates."""
+    form, likelihood = estimates.form, estimates.likelihood
+    faults, cautions = [BIT_ORDER] if estimates.bits_reversed else [], []
+    if form is not None and method.construction is not None:
+        faults += spectrum_faults(form, method.construction, fitted=likelihood is not None)
+    if likelihood is not None:
+        faults += fit_faults(likelihood)
+    if estimates.reported_fit is not None:
+        cautions = fit_cautions(estimates.reported_fit)
+    elif faults:
+        pass
+    elif likelihood is not None:
+        if process_fidelity(estimates.unitary, likelihood.fit.unitary) < 0.9:
+            faults.append(
+                "These settings do not determine each output state by itself, as the closed form "
+                "needs. Use estimator='likelihood'."
+            )
+    elif form is not None and estimates.exact_incoherent_error is None:
+        cautions = spectrum_cautions(form)
+    return Verdict(faults, cautions)
+
+
+def refuse_undetermined(estimates: Estimates, selection: Selection) -> None:
+    """Raise if the settings leave the unitary free. If decoherence does, the verdict says so."""
+    if estimates.form is not None or estimates.likelihood is None or estimates.bits_reversed:
+        return
+    fit = estimates.likelihood.fit
+    if fit.uncertainty.weakest > _FREE_DIRECTION and fit.incoherent_error[0] < 0.5:
+        raise ReconstructionError(f"{UNDETERMINED} {selection.incomplete or ''}".strip())
+
+
+def spectrum_faults(form: ClosedForm, construction: Construction, *, fitted: bool) -> list[str]:
+    """Return the ways in which the assumptions of the paper's construction failed.
+
+    A unitary that was ``fitted`` afterwards has error bars for its phases, which rest on all of
+    the output of rho_P and not on one row of it.
+    """
+    faults = []
+    subject, remedy = construction.subject, construction.remedy
+    if not form.gap_resolved:
+        faults.append(
+            f"{subject} has a degenerate spectrum: its gap of {form.spectral_gap:.2g} does not "
+            f"stand clear of noise, so its eigenvectors are arbitrary. {remedy}".strip()
+        )
+    if form.assignment < construction.least_assignment:
+        faults.append(
+            f"{subject} has a reordered or nearly degenerate spectrum: its eigenvectors no longer "
+            "belong to one input each. The noise is too strong for this method."
+        )
+    if not fitted and (not form.coherence_resolved or form.coherence < _LEAST_COHERENCE):
+        faults.append(
+            f"The output of rho_P keeps too little coherence ({form.coherence:.2g} of 1) to fix "
+            "the phases: dephasing has made them degenerate, or there are too few shots."
+        )
+    return faults
+
+
+def spectrum_cautions(form: ClosedForm) -> list[str]:
+    """Return a caution when a closed form holds, but not comfortably."""
+    if form.assignment >= _SAFE_ASSIGNMENT:
+        return []
+    return [
+        f"The output eigenvectors belong only {form.assignment:.0%} to one input each, so noise "
+        "has biased this closed form noticeably. estimator='likelihood' allows for that."
+    ]
+
+
+def fit_faults(result: Estimate) -> list[str]:
+    """Return the reasons not to use a likelihood fit."""
+    fit, faults = result.fit, []
+    if not fit.converged:
+        faults.append("The likelihood fit did not converge, so this is not its best unitary.")
+    if result.ambiguous:
+        faults.append(
+            "The settings do not determine the unitary: another one explains the counts "
+            "as well. Add inputs or settings (num_settings)."
+        )
+    if fit.uncertainty.weakest > _LARGEST_DOUBT or fit.uncertainty.floor > _LARGEST_FLOOR:
+        faults.append(UNDETERMINED)
+    if fit.misfit.excess > _GROSS_MISFIT:
+        faults.append(
+            "No unitary with ordinary noise fits the counts (reduced chi-squared "
+            f"{fit.misfit.reduced_chi_squared:.3g}). Check the labels and the bit order, and look "
+            "for drift or leakage."
+        )
+    if fit.incoherent_error[0] > 0.5:
+        faults.append(
+            f"Decoherence dominates (incoherent error {fit.incoherent_error[0]:.2f}): the outputs "
+            "are close to degenerate, and the channel has no clear unitary part."
+        )
+    return faults
+
+
+def fit_cautions(result: Estimate) -> list[str]:
+    """Return what a user of a sound fit should still know."""
+    cautions, chi_squared = [], result.fit.misfit.reduced_chi_squared
+    if chi_squared > 2 and result.fit.misfit.excess > 0:
+        cautions.append(
+            f"The noise model misses some of the data (reduced chi-squared {chi_squared:.3g}), so "
+            f"the error bars are {chi_squared**0.5:.1f} times wider than shot noise alone."
+        )
+    if result.decohered_depths:
+        cautions.append(
+            f"The repetitions {list(result.decohered_depths)} have decohered and were left out."
+        )
+    if result.unreachable_depths:
+        cautions.append(
+            f"The repetitions {list(result.unreachable_depths)} were left out: the shorter ones do "
+            "not fix their phases to within a turn. Add depths in between, or shots."
+        )
+    return cautions

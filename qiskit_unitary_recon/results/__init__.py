@@ -1,0 +1,6 @@
+"""The results that users hold, which join the findings to their presentation and their files."""
+
+from .reconstruct import reconstruct, reconstruct_channel
+from .reconstruction import Reconstruction
+
+__all__ = ["Reconstruction", "reconstruct", "reconstruct_channel"]

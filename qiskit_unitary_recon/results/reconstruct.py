@@ -1,0 +1,70 @@
+"""The two functions that give a `Reconstruction`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit_experiments.framework import ExperimentData
+
+from ..data import TomographyData
+from ..limits import check_choice, check_method
+from ..reconstruction.analysis import analyse_counts
+from ..reconstruction.channels import analyse_channel
+from ..reconstruction.estimation import ESTIMATORS
+from ..targets import is_default, unitary_matrix
+from .reconstruction import Reconstruction
+
+
+def reconstruct(
+    data: ExperimentData | TomographyData,
+    *,
+    target: Any = "default",
+    method: str | None = None,
+    estimator: str = "likelihood",
+    readout_correction: bool = False,
+) -> Reconstruction:
+    """Estimate the unitary that a gate applied.
+
+    Args:
+        data: A `UnitaryReconstruction` or ``ProcessTomography`` run, or `TomographyData`.
+        target: ``"default"`` for the one stored with the data, `None` for no target, or a
+            circuit, gate, ``Operator`` or matrix. It has no influence on the unitary.
+        method: `None` for the one that the data was taken for, else the best that it supports.
+            A named method uses only the records that it needs.
+        estimator: ``"likelihood"``, or ``"closed_form"`` for the paper's algorithm.
+        readout_correction: Undo the calibrated readout error before the closed form. The
+            likelihood always uses calibration records.
+
+    Raises:
+        ReconstructionError: If the arguments are wrong or the data cannot give an answer.
+    """
+    check_choice("estimator", estimator, ESTIMATORS)
+    if method is not None:
+        check_method(method)
+    if not isinstance(data, TomographyData):
+        data = TomographyData.from_experiment_data(data)
+    if is_default(target):
+        target = data.target
+    if target is not None:
+        target = unitary_matrix(target, data.num_qubits)
+    findings = analyse_counts(
+        data, target, method=method, estimator=estimator, readout_correction=readout_correction
+    )
+    return Reconstruction(**vars(findings))
+
+
+def reconstruct_channel(
+    channel: Any,
+    *,
+    method: str = "pure",
+    target: Any = None,
+    weights: Sequence[float] | None = None,
+) -> Reconstruction:
+    """Apply the paper's algorithm to the exact output states of a channel, with no shots.
+
+    Args:
+        channel: Any ``qiskit.quantum_info`` channel, or an operator or circuit.
+        method: ``"pure"``, ``"mixed"`` or ``"choi"``.
+        target: The intended unitary, if there is one.
+        weights: The spectrum of rho_B, for ``"mixed"``.
+    """
+    return Reconstruction(**vars(analyse_channel(channel, method, target, weights)))
