@@ -10,6 +10,8 @@ from .errors import ReconstructionError
 MAX_QUBITS = max(method.max_qubits for method in METHODS.values())
 MAX_QUBITS_REPEATED = 4
 MAX_QUBITS_CHANNEL = 6
+MAX_QUBITS_LEVELS = 6
+"""For counts with the outcome 2, whose table has 3^n columns."""
 MAX_CIRCUITS = 100_000
 MAX_REPETITIONS = 1024
 MAX_OUTCOMES = 2**27

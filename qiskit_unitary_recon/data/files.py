@@ -52,10 +52,10 @@ def check_format(content: dict[str, Any], name: str, version: int, path: PathLik
     """Refuse a file of another kind, or from a later release."""
     if content.get("format") != name:
         raise ReconstructionError(f"{path} has the format {content.get('format')!r}, not {name!r}.")
-    if content.get("version") not in (version, str(version)):
+    if content.get("version") not in [kind(v + 1) for v in range(version) for kind in (int, str)]:
         raise ReconstructionError(
             f"{path} has format version {content.get('version')!r}, and this release reads "
-            f"version {version}. Upgrade qiskit-unitary-recon."
+            f"up to version {version}. Upgrade qiskit-unitary-recon."
         )
 
 

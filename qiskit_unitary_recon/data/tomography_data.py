@@ -20,7 +20,8 @@ from .records import parse_records, parse_setting, records_of, settings_of, whol
 from .runs import read_experiment, read_jobs
 
 FORMAT = "qiskit-unitary-recon/counts"
-_VERSION = 1
+_VERSION = 2
+"""Version 2 adds cycles and the outcome 2, which a reader of version 1 would misread or refuse."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,9 +106,10 @@ class TomographyData:
         return replace(data, target=Operator(unitary_matrix(target, data.num_qubits)))
 
     def _header(self) -> dict[str, Any]:
+        has_cycles = self._counts.cycles is not None or any(s.cycle for s in self.missing)
         return {
             "format": FORMAT,
-            "version": _VERSION,
+            "version": _VERSION if has_cycles or self._counts.levels is not None else 1,
             "method": self.method,
             "target": matrix_to_json(None if self.target is None else self.target.data),
             "weights": self.weights,

@@ -129,7 +129,7 @@ def test_a_header_that_another_program_rewrote(tmp_path):
 
 
 def test_a_later_version_is_refused(tmp_path):
-    (tmp_path / "a.json").write_text('{"format": "qiskit-unitary-recon/counts", "version": 2}')
+    (tmp_path / "a.json").write_text('{"format": "qiskit-unitary-recon/counts", "version": 3}')
     with pytest.raises(ReconstructionError, match="Upgrade"):
         TomographyData.load(tmp_path / "a.json")
 
