@@ -11,23 +11,22 @@ from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime.exceptions import IBMInputValueError
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
+from ..core.cycles import GATE, MEASURING, PREPARING, PULSES, Pulse, cycle_steps, layer_pulses
 from ..core.designs.setting import Setting
 from ..core.progress import progress
 from ..errors import ReconstructionError
 from .backends import is_device
 
-# One pulse at most: sx takes 0 to l and r to 0, and rz is a change of frame.
-_LAYERS = {
-    "0": [],
-    "1": [XGate()],
-    "+": [SXGate(), RZGate(pi / 2)],
-    "-": [SXGate(), RZGate(-pi / 2)],
-    "r": [SXGate(), RZGate(pi)],
-    "l": [SXGate()],
-    "X": [RZGate(pi / 2), SXGate()],
-    "Y": [SXGate()],
-    "Z": [],
-}
+
+def pulse_circuit(pulse: Pulse, num_qubits: int) -> QuantumCircuit:
+    """Return rz(-p), ``sx`` or ``x``, rz(p) on every qubit: a turn about the axis at angle p."""
+    circuit = QuantumCircuit(num_qubits)
+    phase = (0, pi / 2, pi, -pi / 2)[pulse.quarter_turns]
+    if pulse.gate is not None:
+        turn = {"sx": SXGate(), "x": XGate()}[pulse.gate]
+        for gate in (RZGate(-phase), turn, RZGate(phase)) if phase else (turn,):
+            circuit.append(gate, [circuit.qubits])
+    return circuit
 
 
 class CircuitBuilder:
@@ -43,21 +42,20 @@ class CircuitBuilder:
         self._empty = QuantumCircuit(
             QuantumRegister(max(qubits) + 1, "q"), ClassicalRegister(len(qubits), "c")
         )
-        self._layers = {}
-        for letter, gates in _LAYERS.items():
-            layer = QuantumCircuit(len(qubits))
-            for one_qubit_gate in gates:
-                layer.append(one_qubit_gate, [layer.qubits])
-            layer = translate(layer) if translate and gates else layer
+        self._pulses = {}
+        for name, pulse in PULSES.items():
+            layer = pulse_circuit(pulse, len(qubits))
+            layer = translate(layer) if translate and pulse.gate else layer
             for index, qubit in enumerate(layer.qubits):
-                own = [
-                    instruction.operation for instruction in layer if qubit in instruction.qubits
+                self._pulses[name, index] = [
+                    step.operation for step in layer if qubit in step.qubits
                 ]
-                self._layers[letter, index] = own
-        self._application = self._empty.compose(gate, self._qubits)
-        self._application.barrier(self._qubits)
-        self._starts: dict[tuple[str, int], QuantumCircuit] = {}
-        self._ends: dict[str, QuantumCircuit] = {}
+        self._gate = self._empty.compose(gate, self._qubits)
+        self._gate.barrier(self._qubits)
+        self._measurement = self._empty.copy_empty_like()
+        self._measurement.measure(self._qubits, self._empty.clbits)
+        self._layers: dict[tuple[str, ...], QuantumCircuit] = {}
+        self._bodies: dict[tuple[str, int], QuantumCircuit] = {}
 
     def build(
         self, plan: Sequence[Setting], metadata: Iterable[dict[str, Any]]
@@ -73,26 +71,43 @@ class CircuitBuilder:
     def circuit(self, setting: Setting) -> QuantumCircuit:
         """Return a new circuit for one setting."""
         prep, basis, depth = setting[:3]
-        if (prep, depth) not in self._starts:
-            start = self._starts[prep, depth] = self._layer(prep)
-            start.barrier(self._qubits)
-            for _ in range(depth):
-                start.compose(self._application, inplace=True, copy=False)
-        if basis not in self._ends:
-            end = self._ends[basis] = self._layer(basis)
-            end.barrier(self._qubits)
-            end.measure(self._qubits, end.clbits)
-        circuit = self._empty.copy_empty_like(f"recon_{prep}_{basis}_{depth}")
-        for part in (self._starts[prep, depth], self._ends[basis]):
+        parts = (
+            self._layer(PREPARING[letter] for letter in prep),
+            self._body(setting.cycle, depth),
+            self._layer(MEASURING[letter] for letter in basis),
+            self._measurement,
+        )
+        return self._joined(parts, "_".join(map(str, ("recon", *setting))).replace(" ", "_"))
+
+    def _body(self, cycle: str, depth: int) -> QuantumCircuit:
+        """Return a cycle ``depth`` times over, made of its two halves."""
+        if (cycle, depth) not in self._bodies:
+            if depth > 1:
+                parts = [self._body(cycle, depth // 2), self._body(cycle, depth - depth // 2)]
+            else:
+                parts = [
+                    self._gate if step == GATE else self._layer(layer_pulses(step))
+                    for step in cycle_steps(cycle) * depth
+                ]
+            self._bodies[cycle, depth] = self._joined(parts)
+        return self._bodies[cycle, depth]
+
+    def _layer(self, pulses: Iterable[str]) -> QuantumCircuit:
+        """Return one pulse on each qubit, the highest qubit's given first, and a barrier."""
+        names = tuple(pulses)
+        if names not in self._layers:
+            layer = self._layers[names] = self._empty.copy_empty_like()
+            for index, name in enumerate(reversed(names)):
+                for operation in self._pulses[name, index]:
+                    layer.append(operation, [self._qubits[index]])
+            layer.barrier(self._qubits)
+        return self._layers[names]
+
+    def _joined(self, parts: Iterable[QuantumCircuit], name: str | None = None) -> QuantumCircuit:
+        circuit = self._empty.copy_empty_like(name)
+        for part in parts:
             circuit.compose(part, inplace=True, copy=False)
         return circuit
-
-    def _layer(self, label: str) -> QuantumCircuit:
-        layer = self._empty.copy_empty_like()
-        for index, letter in enumerate(reversed(label)):
-            for operation in self._layers[letter, index]:
-                layer.append(operation, [self._qubits[index]])
-        return layer
 
 
 def check_runnable(circuits: list[QuantumCircuit], backend: BackendV2 | None) -> None:

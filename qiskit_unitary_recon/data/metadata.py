@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from ..core.designs.setting import PlainSetting, Setting
-from ..core.methods import plan_settings
+from ..core.designs.setting import PlainSetting, Setting, make_setting
+from ..core.methods import METHODS, plan_settings
 from ..errors import ReconstructionError
 from ..targets import matrix_from_json
 
 KEY = "unitary_recon"
 """In circuit metadata it holds the metadata's version, in experiment metadata the run's plan."""
-_VERSION = 1
+_VERSION = 2
+"""Version 2 added the cycle and the place in the order of submission."""
 
 
 @dataclass(frozen=True)
@@ -48,17 +49,17 @@ def circuit_metadata(
     }
     if weights is not None:
         shared["weights"] = " ".join(map(repr, weights.tolist()))
-    return ({**setting._asdict(), **shared} for setting in plan)
+    return ({**setting._asdict(), "order": order, **shared} for order, setting in enumerate(plan))
 
 
 def plan_to_text(plan: Sequence[Setting]) -> str:
-    """Return a plan in the compact form that experiment metadata and job files hold."""
-    return " ".join("/".join(map(str, setting)) for setting in plan)
+    """Return a plan as experiment metadata and job files hold it: ``0+/XZ/4/gate,X90:I ...``."""
+    return " ".join("/".join(map(str, setting)).replace(" ", ",") for setting in plan)
 
 
 def _plan_from_text(text: str) -> list[Setting]:
-    fields = (word.split("/") for word in text.split())
-    return [PlainSetting(prep, basis, int(depth)) for prep, basis, depth in fields]
+    fields = (word.replace(",", " ").split("/") for word in text.split())
+    return [make_setting(prep, basis, int(depth), *cycle) for prep, basis, depth, *cycle in fields]
 
 
 def read_run(results: Sequence[Mapping[str, Any]], stored: Mapping[str, Any]) -> Run:
@@ -68,13 +69,7 @@ def read_run(results: Sequence[Mapping[str, Any]], stored: Mapping[str, Any]) ->
         raise ReconstructionError(
             "These results mix runs of different methods or weights. Analyse each run by itself."
         )
-    records = [
-        {
-            **{name: result["metadata"][name] for name in PlainSetting._fields},
-            "counts": result.get("counts"),
-        }
-        for result in results
-    ]
+    records = [_record(result) for result in results]
     method, weights, num_planned, depths, seed = max(shared)
     planned = _plan_from_text(stored.get("plan", ""))
     if not planned:
@@ -84,8 +79,18 @@ def read_run(results: Sequence[Mapping[str, Any]], stored: Mapping[str, Any]) ->
     return Run(records, method, target, spectrum, planned, num_planned)
 
 
+def _record(result: Mapping[str, Any]) -> dict[str, Any]:
+    metadata = result["metadata"]
+    record = {name: metadata[name] for name in PlainSetting._fields}
+    if metadata.get("cycle"):
+        record["cycle"] = metadata["cycle"]
+    if "order" in metadata:
+        record["order"] = int(metadata["order"])
+    return {**record, "counts": result.get("counts")}
+
+
 def _shared_part(metadata: Mapping[str, Any]) -> tuple[str, str, int, str, int]:
-    if metadata.get(KEY) != _VERSION:
+    if metadata.get(KEY) not in range(1, _VERSION + 1):
         raise ReconstructionError(
             "A result does not come from a UnitaryReconstruction of this or an earlier release: "
             f"its circuit metadata is {dict(metadata)!r:.120}."
@@ -97,7 +102,9 @@ def _shared_part(metadata: Mapping[str, Any]) -> tuple[str, str, int, str, int]:
 def _standard_plan(
     records: list[dict[str, Any]], method: str, num_planned: int, depths: str, seed: int
 ) -> list[Setting]:
-    """Rebuild the plan, to name what is missing. A reduced choice of settings cannot be."""
+    """Rebuild the plan, to name what is missing. One that a target guided cannot be."""
+    if method not in METHODS or METHODS[method].inputs is None:
+        return []
     seen = {PlainSetting(*(record[name] for name in PlainSetting._fields)) for record in records}
     if len(seen) >= num_planned:
         return []

@@ -12,7 +12,7 @@ from qiskit import QuantumCircuit, qpy
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 
-from ..core.designs.setting import Setting
+from ..core.designs.setting import Setting, gate_uses
 from ..core.designs.shots import share_shots
 from ..errors import ReconstructionError
 
@@ -80,19 +80,19 @@ def split_jobs(shots: Sequence[int], max_circuits: int | None, *, limited: bool)
 def cost(
     plan: Sequence[Setting],
     parts: Sequence[JobPlan],
-    examples: Mapping[int, QuantumCircuit],
+    examples: Mapping[tuple[str, int], QuantumCircuit],
     backend: BackendV2 | None,
     rep_delay: float | None,
 ) -> dict[str, Any]:
-    """Return the cost of a run, given a circuit of each depth.
+    """Return the cost of a run, given a circuit of each cycle and depth.
 
     The QPU time is 2 s a job, plus the reset delay and the circuit's length for each shot.
     Circuits of unknown length count as instant.
     """
-    shots: Counter[int] = Counter()
+    shots: Counter[tuple[str, int]] = Counter()
     for part in parts:
         for index in part.indices:
-            shots[plan[index].repetitions] += part.shots
+            shots[plan[index].cycle, plan[index].repetitions] += part.shots
     if rep_delay is None:
         configuration = getattr(backend, "configuration", lambda: None)()
         rep_delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
@@ -102,7 +102,9 @@ def cost(
         "Maximum number of circuits per job": max(len(part.indices) for part in parts),
         "Total number of jobs": len(parts),
         "Total number of shots": shots.total(),
-        "Total number of channel uses": sum(depth * number for depth, number in shots.items()),
+        "Total number of channel uses": sum(
+            gate_uses(plan[index]) * part.shots for part in parts for index in part.indices
+        ),
         "Rough QPU time in seconds": round(_JOB_OVERHEAD_SECONDS * len(parts) + busy, 1),
     }
 

@@ -26,6 +26,12 @@ _ROWS = (
     "significant_terms",
     "detection_limit",
     "amplified_terms",
+    "eigenphase_errors",
+    "leakage",
+    "pulse_errors",
+    "ancilla_error",
+    "correctable_terms",
+    "detection_limits",
     "remaining_error",
     "unitary_uncertainty",
     "local_invariants",
@@ -90,7 +96,7 @@ class UnitaryReconstructionAnalysis(BaseAnalysis):
             _LOG.error("The reconstruction failed: %s", error)
             reason = str(error) if isinstance(error, ReconstructionError) else repr(error)
             return _rows({"quality": "bad", "warnings": (f"The analysis failed. {reason}",)}), []
-        rows = _rows({name: getattr(result, name) for name in _ROWS})
+        rows = _rows({name: getattr(result, name, None) for name in _ROWS})
         return rows, [result.plot()] if self._wants_figure(result) else []
 
     def _wants_figure(self, result: Reconstruction) -> bool:

@@ -28,7 +28,7 @@ from ..circuits.backends import (
 from ..circuits.builder import CircuitBuilder, check_runnable
 from ..circuits.compilation import CompiledGate, Compiler
 from ..circuits.gate import gate_and_qubits
-from ..core.designs.setting import PlainSetting, Setting
+from ..core.designs.setting import Setting, make_setting
 from ..core.methods import plan_settings
 from ..data.metadata import KEY, circuit_metadata, plan_to_text
 from ..errors import ReconstructionError
@@ -55,12 +55,14 @@ class UnitaryReconstruction(BaseExperiment):
         circuit: The gate under test. Its qubit i runs on ``physical_qubits[i]``.
         backend: An Aer simulator, a fake backend or an IBM device.
         physical_qubits: Where the gate runs; by default on qubits 0 to n - 1.
-        method: ``"pure"``, ``"mixed"``, ``"choi"`` or ``"balanced"``.
+        method: ``"pure"``, ``"mixed"``, ``"choi"``, ``"balanced"`` or ``"amplified"``.
         target: The intended unitary: by default the circuit's, or `None` if unknown.
         weights: The spectrum of rho_B, for ``"mixed"``.
         readout_calibration: Whether to add two circuits that measure the readout error.
-        num_settings: Settings for each input, in place of all 3^n.
-        repetitions: How often circuits apply the gate, such as ``(1, 4, 16, 32)``.
+        num_settings: Settings for each input, in place of all 3^n. For ``"amplified"``, the
+            circuits for each depth.
+        repetitions: How often circuits apply the gate, such as ``(1, 4, 16, 32)``. That is
+            the default for ``"amplified"``; the other methods apply it once.
         seed: For the choice and the order of the settings.
     """
 
@@ -75,11 +77,13 @@ class UnitaryReconstruction(BaseExperiment):
         weights: Sequence[float] | None = None,
         readout_calibration: bool = True,
         num_settings: int | None = None,
-        repetitions: Sequence[int] = (1,),
+        repetitions: Sequence[int] | None = None,
         seed: int | None = None,
     ) -> None:
         self._gate, qubits = gate_and_qubits(circuit, physical_qubits)
         super().__init__(qubits, UnitaryReconstructionAnalysis(), check_backend(backend))
+        self._default_depths = True
+        self._plans: dict[tuple[Any, ...], list[Setting]] = {}
         self.set_experiment_options(
             method=method,
             weights=weights,
@@ -111,8 +115,12 @@ class UnitaryReconstruction(BaseExperiment):
     def set_experiment_options(self, **fields: Any) -> None:
         """Set experiment options, if they are valid together."""
         refuse_unknown("experiment", fields, list(self.experiment_options))
+        # Depths that the user never chose follow the method, also when that is changed later.
+        if self._default_depths:
+            fields.setdefault("repetitions", None)
         design = check_design({**self.experiment_options, **fields}, self.num_qubits)
         if "repetitions" in fields:
+            self._default_depths = fields["repetitions"] is None
             fields["repetitions"] = design.repetitions
         super().set_experiment_options(**fields)
 
@@ -142,16 +150,20 @@ class UnitaryReconstruction(BaseExperiment):
         return check_design(self.experiment_options, self.num_qubits)
 
     def _plan(self) -> list[Setting]:
+        """Choose the circuits, once for each design. Copies of the experiment share the result."""
         design = self._design()
-        return plan_settings(
-            design.method.name,
-            self.num_qubits,
-            num_settings=design.num_settings,
-            repetitions=design.repetitions,
-            readout_calibration=design.readout_calibration,
-            seed=design.seed,
-            target=self._target,
-        )
+        choices: dict[str, Any] = {
+            "num_settings": design.num_settings,
+            "repetitions": design.repetitions,
+            "readout_calibration": design.readout_calibration,
+            "seed": design.seed,
+        }
+        key = (design.method.name, *choices.values())
+        if key not in self._plans:
+            self._plans[key] = plan_settings(
+                design.method.name, self.num_qubits, target=self._target, **choices
+            )
+        return self._plans[key]
 
     def _build(self, builder: CircuitBuilder) -> list[QuantumCircuit]:
         design, plan = self._design(), self._plan()
@@ -250,10 +262,12 @@ class UnitaryReconstruction(BaseExperiment):
 
     def _cost(self, submitter: Submitter) -> dict[str, Any]:
         builder, plan, n = self._device_builder(), self._plan(), self.num_qubits
-        depths = {setting.repetitions for setting in plan}
-        examples = {k: builder.circuit(PlainSetting("+" * n, "X" * n, k)) for k in sorted(depths)}
+        examples = {
+            (cycle, depth): builder.circuit(make_setting("+" * n, "X" * n, depth, cycle))
+            for cycle, depth in {(setting.cycle, setting.repetitions) for setting in plan}
+        }
         check_runnable(list(examples.values()), self.backend)
-        parts = self._job_plans(submitter, examples[max(depths)])
+        parts = self._job_plans(submitter, max(examples.values(), key=len))
         return jobs.cost(plan, parts, examples, self.backend, self.run_options.get("rep_delay"))
 
     def run(

@@ -90,6 +90,8 @@ def _check_num_settings(number: Any, method: Method, num_qubits: int) -> int | N
     if number is None:
         return None
     number = check_integer("num_settings", number, 1)
+    if method.inputs is None:
+        return number
     if number > 3**num_qubits:
         raise ReconstructionError(
             f"num_settings={number} is more than the {3**num_qubits} that {num_qubits} qubits have."
@@ -108,6 +110,8 @@ def _check_num_settings(number: Any, method: Method, num_qubits: int) -> int | N
 
 
 def _check_repetitions(repetitions: Any, method: Method, num_qubits: int) -> tuple[int, ...]:
+    if repetitions is None:
+        repetitions = method.default_repetitions
     depths = list(repetitions) if isinstance(repetitions, Iterable) else [repetitions]
     if not all(is_integer(depth) and 1 <= depth <= MAX_REPETITIONS for depth in depths):
         raise ReconstructionError(
