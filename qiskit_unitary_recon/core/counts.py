@@ -83,6 +83,16 @@ class Counts:
             return self.depths
         return self.depths * np.array([GATE in cycle_steps(cycle) for cycle in self.cycles])
 
+    @property
+    def repeats_gate(self) -> bool:
+        """Whether some circuit applies the gate more than once."""
+        return bool(self.gate_uses.max() > 1)
+
+    @property
+    def has_pulses(self) -> bool:
+        """Whether some cycle holds a layer of pulses."""
+        return self.cycles is not None and any(self.cycles)
+
     @cached_property
     def inputs(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct preparations, shape (P, n), and each row's index into them."""

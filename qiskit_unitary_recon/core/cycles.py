@@ -59,3 +59,8 @@ def clean_cycle(text: str, num_qubits: int) -> str:
                 f"joined by colons, not {step!r:.40}"
             )
     return "" if steps == [GATE] else " ".join(steps)
+
+
+def layer_for(label: str, pulses: dict[str, str]) -> str:
+    """Return the layer that prepares or measures a label, given `PREPARING` or `MEASURING`."""
+    return ":".join(pulses[letter] for letter in label)

@@ -46,17 +46,6 @@ def _gather(angles: np.ndarray) -> np.ndarray:
     return result
 
 
-def accumulated_terms(generator: np.ndarray, unitary: np.ndarray, depth: int) -> np.ndarray:
-    """Return the Pauli terms of sum_{j<k} U^j H U^-j for k = 0 to ``depth``: (depth + 1, d^2).
-
-    That is the error after k applications, to first order, without wrapping at pi.
-    """
-    totals = [np.zeros_like(generator)]
-    for _ in range(depth):
-        totals.append(generator + unitary @ totals[-1] @ unitary.conj().T)
-    return to_pauli(np.array(totals)) / len(unitary)
-
-
 def amplified_share(unitary: np.ndarray, depth: int) -> np.ndarray:
     """Return the share of each Pauli that adds up over ``depth`` applications, shape (d^2,).
 

@@ -1,15 +1,18 @@
 """The likelihood estimator: choose starts and a model, and work up through the depths."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import scipy.linalg
 import scipy.stats
 
+from .calibration import with_doubted_calibration
 from .counts import Counts, pool_basis_states, product_states, pure_preps
-from .dense.fit import FULL_COVARIANCE_QUBITS, fit_channel
-from .dense.model import Nuisance
+from .dense import fit as dense
+from .dense.robust import fit_standard, refine
+from .dense.summary import plain_fit, summarise
 from .designs.product_inputs import balanced_num_settings, balanced_preps
+from .effects import Effects
 from .fit import Fit
 from .large.correlated_noise import learn_flips
 from .large.covariance import complete_fit
@@ -17,9 +20,12 @@ from .large.fit import Optimum, fit_unitary
 from .large.model import StateModel
 from .large.starts import rank_one_outputs, spectral_starts
 from .paulis import to_pauli
+from .search import search_unitaries
+from .single_pass import single_applications
 from .unitaries import process_fidelity
 
-_RANDOM_STARTS = {1: 12, 2: 12, 3: 4, 4: 1}
+_RANDOM_STARTS = {1: 12, 2: 32, 3: 12, 4: 1}
+_QUICK_SEARCH_QUBITS = 3
 _NOISE_ROUNDS = 3
 _SETTLED = 0.999
 _RIVAL_COST = 8.0
@@ -38,8 +44,9 @@ class Estimate:
     """Whether a quite different unitary explains the counts as well."""
     decohered_depths: tuple[int, ...] = ()
     unreachable_depths: tuple[int, ...] = ()
-    depth_fits: tuple[tuple[int, Fit], ...] = ()
-    """For each depth that was used, a fit of its counts alone as if they were one gate."""
+    effects: Effects = field(default_factory=Effects)
+    has_pulses: bool = False
+    """Whether cycles with pulses were used, whose errors were then fitted too."""
 
 
 def estimate(
@@ -50,21 +57,23 @@ def estimate(
     ``start`` is a closed form from complete tomography, where there is one. With ``weights`` the
     basis states are pooled into rho_B before the fit sees them.
     """
-    shallow = counts.select(counts.depths <= 1)
-    single = counts.select(counts.depths == 1)
+    single, counts = single_applications(counts), with_doubted_calibration(counts)
     mirrored = _has_mirror_image(single)
-    if counts.num_qubits > FULL_COVARIANCE_QUBITS and weights is None:
+    if counts.num_qubits > dense.FULL_COVARIANCE_QUBITS and weights is None:
         model = StateModel(single)
         optimum, ambiguous = _fit_large(model, start)
         return Estimate(complete_fit(model, optimum, counts), ambiguous or mirrored)
 
+    shallow = counts.select(counts.depths <= 1)
     if weights is not None:
         shallow = pool_basis_states(shallow, weights)
     starts = _explore(StateModel(single)) if start is None else [start]
-    fits = sorted((fit_channel(shallow, guess) for guess in starts), key=lambda pair: pair[0].cost)
-    (fit, noise), *others = fits
-    result = Estimate(fit, mirrored or any(_is_rival(fit, other) for other, _ in others))
-    return _add_depths(counts, result, noise) if counts.depths.max() > 1 else result
+    optima = [fit_standard(shallow, guess, flips=True) for guess in starts]
+    best, *others = sorted(optima, key=lambda optimum: optimum.cost)
+    ambiguous = mirrored or any(_is_rival(plain_fit(best), other) for other in others)
+    best, decohered, unreachable = _add_depths(counts, best)
+    fit, effects = summarise(*refine(best))
+    return Estimate(fit, ambiguous, decohered, unreachable, effects, best.model.counts.has_pulses)
 
 
 def _has_mirror_image(counts: Counts) -> bool:
@@ -83,9 +92,9 @@ def _has_paper_inputs(counts: Counts) -> bool:
 def _is_well_spread(counts: Counts) -> bool:
     """Return whether the records are as rich as the balanced design, which one start solves."""
     n = counts.num_qubits
-    inputs = balanced_preps(n)
-    whole = len(counts.table) >= len(inputs) * balanced_num_settings(n)
-    return whole and bool(counts.has_inputs(inputs).all())
+    preps, index = counts.inputs
+    enough = preps[np.bincount(index) >= balanced_num_settings(n)]
+    return {*map(tuple, balanced_preps(n))} <= {*map(tuple, enough)}
 
 
 def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bool]:
@@ -114,43 +123,50 @@ def _explore(model: StateModel) -> list[np.ndarray]:
     n = model.counts.num_qubits
     starts, degenerate = spectral_starts(model)
     if not degenerate and _is_well_spread(model.counts):
-        return [fit_unitary(model, starts[0]).point]
-    if _has_paper_inputs(model.counts):
-        starts.append(rank_one_outputs(model, iterations=50).nearest_unitary())
-    haar = scipy.stats.unitary_group(2**n, seed=0)
-    starts += [haar.rvs() for _ in range(_RANDOM_STARTS.get(n, 0))]
-    optima = [fit_unitary(model, guess) for guess in starts]
-    optima.sort(key=lambda optimum: optimum.cost)
+        starts = starts[:1]
+    else:
+        if _has_paper_inputs(model.counts):
+            starts.append(rank_one_outputs(model, iterations=50).nearest_unitary())
+        haar = scipy.stats.unitary_group(2**n, seed=0)
+        starts += [haar.rvs() for _ in range(_RANDOM_STARTS.get(n, 0))]
+    if n <= _QUICK_SEARCH_QUBITS:
+        unitaries, costs = search_unitaries(model.counts, np.array(starts))
+    else:
+        optima = [fit_unitary(model, guess) for guess in starts]
+        unitaries, costs = np.array([o.point for o in optima]), np.array([o.cost for o in optima])
     kept: list[np.ndarray] = []
-    for optimum in optima:
-        close = optimum.cost < 1.5 * optima[0].cost + 4 * _RIVAL_COST
-        if close and all(process_fidelity(optimum.point, other) < 0.995 for other in kept):
-            kept.append(optimum.point)
+    for index in np.argsort(costs):
+        close = costs[index] < 1.5 * costs.min() + 4 * _RIVAL_COST
+        if close and all(process_fidelity(unitaries[index], other) < 0.995 for other in kept):
+            kept.append(unitaries[index])
     return kept[:3]
 
 
-def _is_rival(best: Fit, other: Fit) -> bool:
-    distance = 1 - process_fidelity(best.unitary, other.unitary)
+def _is_rival(best: Fit, other: dense.Optimum) -> bool:
+    distance = 1 - process_fidelity(best.unitary, other.point.unitary)
     noise = best.uncertainty.floor + 25 * best.uncertainty.weakest**2
     return distance > noise and other.cost - best.cost < _RIVAL_COST * best.misfit.widening
 
 
-def _add_depths(counts: Counts, result: Estimate, noise: Nuisance) -> Estimate:
-    """Add one depth at a time, so that each starts on the branch that the shorter ones chose."""
-    fit, used, unreachable = result.fit, [0, 1], []
+def _add_depths(
+    counts: Counts, best: dense.Optimum
+) -> tuple[dense.Optimum, tuple[int, ...], tuple[int, ...]]:
+    """Add one depth at a time, so that each starts on the branch that the shorter ones chose.
+
+    Also return the depths that had decohered, and those that were out of reach.
+    """
+    used, unreachable = [0, 1], []
     decohered: list[int] = []
     for depth in np.unique(counts.depths[counts.depths > 1]).tolist():
         if decohered or _has_decohered(counts, depth):
             decohered.append(depth)
-        elif _phase_doubt(fit, depth) > _LARGEST_PHASE_DOUBT:
+        elif depth * _phase_doubt(best) > _LARGEST_PHASE_DOUBT:
             unreachable.append(depth)
         else:
             used.append(depth)
-            fit, noise = fit_channel(
-                counts.select(np.isin(counts.depths, used)), fit.unitary, noise
-            )
-    alone = tuple((depth, _fit_alone(counts, fit, depth)) for depth in used[1:])
-    return Estimate(fit, result.ambiguous, tuple(decohered), tuple(unreachable), alone)
+            rows = counts.select(np.isin(counts.depths, used))
+            best = fit_standard(rows, best.point.unitary, best)
+    return best, tuple(decohered), tuple(unreachable)
 
 
 def _has_decohered(counts: Counts, depth: int) -> bool:
@@ -160,7 +176,10 @@ def _has_decohered(counts: Counts, depth: int) -> bool:
 
 def _input_contrast(counts: Counts, depth: int) -> float:
     """Return the rms spread of the frequencies between inputs, less shot noise."""
-    rows = counts.select(counts.depths == depth)
+    chosen = (counts.depths == depth) & (counts.gate_uses > 0)
+    if not chosen.any():
+        return np.inf
+    rows = counts.select(chosen)
     frequencies = rows.table / rows.shots[:, None]
     _, setting, size = np.unique(rows.bases, axis=0, return_inverse=True, return_counts=True)
     means = np.zeros((len(size), frequencies.shape[1]))
@@ -171,15 +190,12 @@ def _input_contrast(counts: Counts, depth: int) -> float:
     return float(np.sqrt(max(spread, 0) / max(len(frequencies) - len(size), 1)))
 
 
-def _phase_doubt(fit: Fit, depth: int) -> float:
-    """Return the largest standard deviation of a relative eigenphase of U^depth."""
+def _phase_doubt(best: dense.Optimum) -> float:
+    """Return the largest standard deviation of a phase that one more repetition adds."""
+    fit = plain_fit(best)
+    if best.model.counts.has_pulses:
+        return fit.uncertainty.weakest
     _, vectors = scipy.linalg.schur(fit.unitary, output="complex")
     projectors = to_pauli(vectors.T[:, :, None] * vectors.T[:, None, :].conj())
     projectors[:, 0] = 0
-    return depth * max(fit.uncertainty.variance(projector) for projector in projectors) ** 0.5
-
-
-def _fit_alone(counts: Counts, fit: Fit, depth: int) -> Fit:
-    rows = counts.select(np.isin(counts.depths, [0, depth]))
-    as_one_gate = replace(rows, depths=np.minimum(rows.depths, 1))
-    return fit_channel(as_one_gate, np.linalg.matrix_power(fit.unitary, depth))[0]
+    return max(fit.uncertainty.variance(projector) for projector in projectors) ** 0.5

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .counts import Counts, pure_preps
-from .designs import product_inputs
+from .designs import amplified, product_inputs
 from .designs.setting import PlainSetting, Request, Setting
 from .large.starts import pure_closed_form
 from .paper import from_channel, from_counts, resources
@@ -38,6 +38,9 @@ class Method:
     """The preparation codes for n qubits, shape (P, n). `None` if there is no fixed list."""
     default_settings: Callable[[int], int] = lambda n: 3**n
     """The default of ``num_settings`` for n qubits."""
+    least_settings: Callable[[int], int] = lambda n: 3
+    """Each qubit must be measured along X, Y and Z."""
+    most_settings: Callable[[int], int] = lambda n: 3**n
     choose: Callable[[Request, np.random.Generator], list[Setting]] | None = None
     """Chooses the circuits. By default each of `inputs` gets ``num_settings`` settings."""
     default_repetitions: tuple[int, ...] = (1,)
@@ -103,7 +106,17 @@ BALANCED = Method(
     channel_uses=lambda n, rank: 3 * resources.pure_states(n, rank),
     expects_all_settings=False,
 )
-METHODS = {method.name: method for method in (PURE, MIXED, CHOI, BALANCED)}
+AMPLIFIED = Method(
+    name="amplified",
+    max_qubits=max(amplified.DEFAULT_CIRCUITS),
+    default_settings=lambda n: amplified.DEFAULT_CIRCUITS.get(n, 4 ** (n + 1)),
+    least_settings=lambda n: amplified.LEAST_CIRCUITS.get(n, 1),
+    most_settings=lambda n: amplified.MOST_CIRCUITS,
+    choose=amplified.plan_amplified,
+    default_repetitions=(1, 4, 16, 32),
+    expects_all_settings=False,
+)
+METHODS = {method.name: method for method in (PURE, MIXED, CHOI, BALANCED, AMPLIFIED)}
 
 CUSTOM = Method(name="custom", max_qubits=8, expects_all_settings=False)
 """What is reported for records that follow none of the designs. It cannot be asked for."""

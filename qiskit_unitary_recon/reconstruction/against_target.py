@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
+from uncertainties import correlated_values
 
+from ..core.dense.fit import FULL_COVARIANCE_QUBITS
+from ..core.eigenphases import eigenphase_errors
 from ..core.error_terms import ErrorGenerator
 from ..core.fit import Uncertainty
 from ..core.paulis import digits, from_digits, qubit_count
 from ..core.unitaries import align_phase, process_fidelity
 from .correction import KINDS, correctable, correction_matrix
 from .estimation import Estimates
+from .pulse_doubt import doubt_pulses
 from .terms import Terms, error_growth, plain_terms, uncertain_terms
 from .values import Value, deviation, nominal, value
-
-_TERMS_IN_GROWTH_PLOT = 4
 
 
 def compare_with_target(
@@ -30,7 +32,25 @@ def compare_with_target(
             "At this size only the most prominent error terms get error bars. All of those "
             "are significant, so others may be too; a correction leaves the others alone."
         )
-    return _target_fields(estimates, unitary, target, generator, terms), cautions
+    safe, fitted = terms.significant, estimates.reported_fit
+    if fitted is not None and fitted.fit.incoherent_scope != "gate" and not fitted.has_pulses:
+        safe, pulse_cautions = doubt_pulses(terms)
+        cautions += pulse_cautions
+    fields = _target_fields(estimates, unitary, target, generator, terms, safe)
+    return fields | _eigenphase_fields(estimates, unitary, target), cautions
+
+
+def _eigenphase_fields(
+    estimates: Estimates, unitary: np.ndarray, target: np.ndarray
+) -> dict[str, Any]:
+    if qubit_count(len(unitary)) > FULL_COVARIANCE_QUBITS:
+        return {}
+    fitted = estimates.reported_fit
+    covariance = fitted.fit.uncertainty.covariance if fitted else None
+    errors, moments = eigenphase_errors(unitary, target, covariance)
+    values = errors.tolist() if moments is None else correlated_values(errors, moments)
+    angle = values[1] - values[0] if len(values) == 2 else None
+    return {"eigenphase_errors": tuple(values), "angle_error": angle}
 
 
 def _distance_cautions(unitary: np.ndarray, target: np.ndarray) -> list[str]:
@@ -51,6 +71,7 @@ def _target_fields(
     target: np.ndarray,
     generator: ErrorGenerator,
     terms: Terms,
+    safe: tuple[str, ...],
 ) -> dict[str, Any]:
     dimension, result = len(unitary), estimates.reported_fit
     uncertainty = result.fit.uncertainty if result else None
@@ -67,23 +88,22 @@ def _target_fields(
         ),
         "error_terms": terms.values,
         "significant_terms": terms.significant,
-        "correctable_terms": terms.significant,
-        "detection_limit": terms.detection_limit,
+        "correctable_terms": safe,
+        "term_covariance": terms.covariance,
+        "detection_limits": terms.detection_limits,
+        "detection_limit": terms.detection_limits and max(terms.detection_limits.values()),
     }
     if uncertainty is not None or estimates.exact_incoherent_error is not None:
         floor = uncertainty.floor if uncertainty else 0.0
         certain = [terms.values[label] for label in terms.significant]
         coherent = value(_less_floor(fidelity, floor, certain), spread if uncertainty else None)
         fields["coherent_error"] = coherent
-        fields["remaining_error"] = _remaining_errors(unitary, target, terms, uncertainty, coherent)
-    if result is not None and len(result.depth_fits) > 1:
-        ranked = sorted(terms.values, key=lambda label: -_prominence(terms.values[label]))
-        fields["growth"] = tuple(error_growth(result, generator, ranked[:_TERMS_IN_GROWTH_PLOT]))
+        fields["remaining_error"] = _remaining_errors(
+            unitary, target, terms, safe, uncertainty, coherent
+        )
+    if result is not None:
+        fields["growth"] = error_growth(result, terms)
     return fields
-
-
-def _prominence(term: Value) -> float:
-    return abs(nominal(term)) / deviation(term)
 
 
 def _less_floor(fidelity: float, floor: float, significant: list[Value]) -> float:
@@ -108,13 +128,14 @@ def _remaining_errors(
     unitary: np.ndarray,
     target: np.ndarray,
     terms: Terms,
+    safe: tuple[str, ...],
     uncertainty: Uncertainty | None,
     uncorrected: Value,
 ) -> dict[str, Value]:
     """Return the error after each kind of correction. Each kind includes the one before."""
     errors, error, num_removed = {}, uncorrected, 0
     for kind in KINDS:
-        removed = {label: terms.values[label] for label in correctable(terms.significant, kind)}
+        removed = {label: terms.values[label] for label in correctable(safe, kind)}
         if len(removed) > num_removed:
             kept = [terms.values[label] for label in terms.significant if label not in removed]
             error = _error_without(removed, kept, unitary, target, uncertainty)

@@ -1,5 +1,6 @@
 """The one way through an analysis: estimate, judge, and then compare with the target."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -18,7 +19,7 @@ from .findings import Findings
 from .invariants import classify
 from .selection import select
 from .terms import amplified_terms
-from .values import value
+from .values import Value, value
 
 
 def analyse_counts(
@@ -35,15 +36,34 @@ def analyse_counts(
         estimates = estimate_unitary(selection, estimator, readout_correction)
         refuse_undetermined(estimates, selection)
         verdict = judge(estimates, selection.method)
-        notes = [str(note) for note in (selection.incomplete, data.metadata.get("routing")) if note]
-        verdict = replace(verdict, cautions=[*notes, *verdict.cautions])
+        notes = [selection.incomplete, *_run_warnings(data.metadata)]
+        verdict = replace(verdict, cautions=[*filter(None, notes), *verdict.cautions])
         findings = summarise(estimates, verdict, selection.method, target)
     counts = selection.counts
     return replace(
         findings,
         channel_uses=round(float(counts.shots @ counts.gate_uses.astype(float))),
         metadata=dict(data.metadata),
+        ancilla_error=_ancilla_error(data.metadata.get("ancilla_returns")),
     )
+
+
+def _run_warnings(notes: Mapping[str, Any]) -> list[str]:
+    """Return what was noticed while the circuits were built and run."""
+    warnings = notes.get("warnings")
+    listed = warnings if isinstance(warnings, list | tuple) else [warnings]
+    return list(dict.fromkeys(str(note) for note in (notes.get("routing"), *listed) if note))
+
+
+def _ancilla_error(returns: Any) -> Value | None:
+    """Return the share of shots in which an ancilla was not read as 0, with a binomial error."""
+    try:
+        failed, shots = int(returns["failed"]), int(returns["shots"])
+    except (KeyError, TypeError, ValueError, OverflowError):
+        return None
+    if not 0 <= failed <= shots or not shots:
+        return None
+    return value(failed / shots, ((failed + 1) * (shots - failed + 1) / shots**3) ** 0.5)
 
 
 def summarise(
@@ -83,8 +103,14 @@ def _noise_fields(estimates: Estimates, unitary: np.ndarray) -> dict[str, Any]:
         }
     if estimates.reported_fit is None:
         return {}
-    fit = estimates.reported_fit.fit
+    fit, effects = estimates.reported_fit.fit, estimates.reported_fit.effects
+    pulses = effects.pulse_errors and {
+        gate: {label: value(*term) for label, term in terms.items()}
+        for gate, terms in effects.pulse_errors.items()
+    }
     return {
+        "leakage": effects.leakage and value(*effects.leakage),
+        "pulse_errors": pulses,
         "incoherent_error": value(*fit.incoherent_error),
         "incoherent_includes_spam": fit.incoherent_scope != "gate",
         "incoherent_scope": fit.incoherent_scope,

@@ -7,6 +7,7 @@ from ..core.methods import Construction, Method
 from ..core.paper.closed_form import ClosedForm
 from ..core.unitaries import process_fidelity
 from ..errors import ReconstructionError
+from .device_warnings import device_cautions, device_faults
 from .estimation import Estimates
 from .selection import Selection
 
@@ -129,17 +130,12 @@ def fit_faults(result: Estimate) -> list[str]:
             f"Decoherence dominates (incoherent error {fit.incoherent_error[0]:.2f}): the outputs "
             "are close to degenerate, and the channel has no clear unitary part."
         )
-    return faults
+    return faults + device_faults(result.effects)
 
 
 def fit_cautions(result: Estimate) -> list[str]:
     """Return what a user of a sound fit should still know."""
-    cautions, chi_squared = [], result.fit.misfit.reduced_chi_squared
-    if chi_squared > 2 and result.fit.misfit.excess > 0:
-        cautions.append(
-            f"The noise model misses some of the data (reduced chi-squared {chi_squared:.3g}), so "
-            f"the error bars are {chi_squared**0.5:.1f} times wider than shot noise alone."
-        )
+    cautions = []
     if result.decohered_depths:
         cautions.append(
             f"The repetitions {list(result.decohered_depths)} have decohered and were left out."
@@ -149,4 +145,4 @@ def fit_cautions(result: Estimate) -> list[str]:
             f"The repetitions {list(result.unreachable_depths)} were left out: the shorter ones do "
             "not fix their phases to within a turn. Add depths in between, or shots."
         )
-    return cautions
+    return cautions + device_cautions(result.effects, result.fit.misfit)

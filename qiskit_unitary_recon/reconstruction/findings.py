@@ -54,6 +54,8 @@ class Findings:
     """The covariance of `error_terms` in their order, shape (d^2 - 1, d^2 - 1), up to 4 qubits."""
     eigenphase_errors: tuple[Value, ...] | None = None
     """How far each of the d eigenphases is from the target's, in radians. They sum to zero."""
+    angle_error: Value | None = None
+    """For one qubit, how much further than the target the gate turns the Bloch sphere."""
     detection_limits: dict[str, float] | None = None
     """For each term, the size in radians from which it is found in 95% of runs."""
     detection_limit: float | None = None

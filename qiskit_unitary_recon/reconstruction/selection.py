@@ -1,17 +1,18 @@
 """Which method the data is analysed by, and which of its records that uses."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.counts import AXES, STATES, Counts, decode
 from ..core.designs.product_inputs import ALL_SETTINGS_QUBITS
 from ..core.designs.setting import PlainSetting, Setting
-from ..core.methods import BALANCED, CHOI, CUSTOM, METHODS, PURE, Method
+from ..core.methods import AMPLIFIED, BALANCED, CHOI, CUSTOM, METHODS, PURE, Method
 from ..core.paper.closed_form import default_weights
 from ..core.paper.tomography import letter_products, spanning_letters
 from ..core.paulis import digits
+from ..core.single_pass import single_applications
 from ..data.records import settings_of
 from ..data.tomography_data import TomographyData, counts_of
 from ..errors import ReconstructionError
@@ -36,20 +37,21 @@ def select(data: TomographyData, name: str | None, *, closed_form: bool) -> Sele
     """Choose the records for a method, which `None` leaves to the data."""
     counts, n = counts_of(data), data.num_qubits
     incomplete = _describe_missing(data.missing, data.num_missing)
-    if not (counts.depths == 1).any():
+    if not (counts.gate_uses == 1).any():
         raise ReconstructionError(
             "No record applies the gate exactly once, and calibration or repeated applications "
             f"alone do not determine the unitary. {incomplete or 'Add records with repetitions=1.'}"
         )
     name = name or data.method
-    single = counts.select(counts.depths == 1)
-    method = METHODS[name] if name else _best_method(single, closed_form)
+    method = METHODS[name] if name else _best_method(counts, closed_form)
     if closed_form and method.construction is None:
         raise ReconstructionError(
             f"The paper has no closed form for {method.name} inputs: it needs the basis states and "
             f"{'+' * n!r}. Use estimator='likelihood'."
         )
     if method.inputs is not None and (closed_form or name):
+        counts = _without_pulses(counts, method)
+        single = single_applications(counts)
         inputs = _inputs(single, method)
         absent = decode(inputs[~single.has_inputs(inputs)], STATES)
         # The likelihood may do without an input that was lost; it will say if it cannot.
@@ -62,7 +64,7 @@ def select(data: TomographyData, name: str | None, *, closed_form: bool) -> Sele
         counts = counts.select(counts.rows_with(inputs) | (counts.depths == 0))
     if closed_form:
         counts = counts.select(counts.depths <= 1)
-    single = counts.select(counts.depths == 1)
+    single = single_applications(counts)
     _check_size(counts, method)
     if data.method is None and method.expects_all_settings:
         incomplete = incomplete or _describe_gaps(single)
@@ -78,8 +80,23 @@ def _inputs(single: Counts, method: Method) -> np.ndarray:
     return letter_products(letters) if letters else method.inputs(single.num_qubits)
 
 
-def _best_method(single: Counts, closed_form: bool) -> Method:
+def _without_pulses(counts: Counts, method: Method) -> Counts:
+    if counts.cycles is None:
+        return counts
+    plain = counts.cycles == ""
+    if not (plain & (counts.depths == 1)).any():
+        raise ReconstructionError(
+            f"The {method.name!r} method needs records with no pulses between the gates, and the "
+            "data has none. Use method='amplified'."
+        )
+    return replace(counts.select(plain), cycles=None)
+
+
+def _best_method(counts: Counts, closed_form: bool) -> Method:
     """Return the richest method whose inputs are all there."""
+    if counts.has_pulses:
+        return AMPLIFIED
+    single = single_applications(counts)
     if single.num_qubits <= CHOI.max_qubits and spanning_letters(single):
         return CHOI
     for method in (BALANCED, PURE):

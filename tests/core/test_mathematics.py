@@ -7,20 +7,18 @@ import sys
 import numpy as np
 import pytest
 import scipy.stats
-from helpers import LOPSIDED, sampled
+from helpers import sampled
 from hypothesis import given
 from hypothesis import strategies as st
 from qiskit.quantum_info import Operator, Pauli, Statevector, pauli_basis, random_unitary
 
 from qiskit_unitary_recon.core import progress
 from qiskit_unitary_recon.core.counts import product_states
-from qiskit_unitary_recon.core.dense.model import ChannelModel
 from qiskit_unitary_recon.core.dense.truncation import bounds_as_gaussians
 from qiskit_unitary_recon.core.designs.shots import share_shots
 from qiskit_unitary_recon.core.large.model import Evaluation, StateModel
 from qiskit_unitary_recon.core.methods import plan_settings
 from qiskit_unitary_recon.core.paulis import from_pauli, pauli_labels, to_pauli
-from qiskit_unitary_recon.core.unitaries import rotation
 from qiskit_unitary_recon.data.tomography_data import counts_of
 
 
@@ -40,22 +38,6 @@ def test_no_shot_is_lost_in_sharing(shots, weights):
     shares = share_shots(shots, weights)
     assert shares.sum() == shots
     assert abs(shares - shots * weights).max() <= 1
-
-
-@pytest.mark.parametrize("repetitions", [(1,), (1, 3)])
-def test_the_derivatives_of_the_channel_model(repetitions):
-    model = ChannelModel(counts_of(sampled(LOPSIDED, repetitions=repetitions)), correlated=(5, 14))
-    rng, unitary = np.random.default_rng(0), random_unitary(4, 0).data
-    noise = rng.uniform(0.01, 0.05, len(model.prior))
-    step = 1e-6 * rng.normal(size=15 + len(noise))
-    ahead, behind = (
-        model.blocks(rotation(np.r_[0, sign * step[:15]]) @ unitary, noise + sign * step[15:])
-        for sign in (1, -1)
-    )
-    blocks = model.blocks(unitary, noise, derivatives=True)
-    for block, first, second in zip(blocks, ahead, behind, strict=True):
-        change = (first.probabilities - second.probabilities) / 2
-        assert np.allclose(np.tensordot(step, block.jacobian, 1), change, rtol=0, atol=1e-13)
 
 
 def test_the_gradient_of_the_state_model():

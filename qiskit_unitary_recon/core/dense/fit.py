@@ -1,247 +1,185 @@
-"""Maximum likelihood by Fisher scoring, with the full covariance."""
+"""The maximum of likelihood times prior, by Fisher scoring with the parameters inside bounds."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from ..counts import Counts, readout_flips
-from ..fit import PROBABILITY_FLOOR, Fit, Misfit, deviance, measure_misfit, pearson_sums
-from ..paulis import digits
 from ..progress import progress
 from ..unitaries import rotation
-from .model import ChannelModel, Nuisance
-from .truncation import bounds_as_gaussians
+from .model import DenseModel, Point
+from .parts.slow_noise import fluctuating_directions
+from .weights import Weights
 
 FULL_COVARIANCE_QUBITS = 4
 MAX_ITERATIONS = 100
-_NOISE_ROUNDS = 4
-_FLIPS_A_ROUND = 24
-_FLIP_EVIDENCE = 2.0
-"""Standard deviations. A flip that is added in vain costs little."""
 _TOLERANCE = 0.02
 """A gain in log-likelihood this small is a step of a fifth of a standard deviation in all."""
 _TOLERANCE_A_TERM = 1e-3
 """Shot noise alone moves the log-likelihood by a half for each term."""
 _TERM_PRIOR = 1.0
-"""Radians. It caps the variance of what the data leaves free, and does not enter the cost."""
+"""Radians. It caps the variance of what the counts leave free, and does not enter the cost."""
 
 
 @dataclass(frozen=True)
-class FullCovariance:
-    """An `Uncertainty` that holds its matrix."""
+class Expansion:
+    """The log-likelihood to second order about a point, for each depth by itself."""
 
-    covariance: np.ndarray
-    floor: float
-    weakest: float
-    scale_doubt: float = 0.0
+    scores: dict[int, np.ndarray]
+    informations: dict[int, np.ndarray]
+    responses: dict[str, np.ndarray]
+    """The slope of every probability along each of the `fluctuating_directions`."""
+    leaked: np.ndarray
+    """The chance that each qubit has leaked in each circuit, shape (R, n)."""
 
     @property
-    def floor_variance(self) -> float:
-        return 2 * float((self.covariance**2).sum())
+    def score(self) -> np.ndarray:
+        return np.sum(list(self.scores.values()), axis=0)
 
-    def variance(self, gradient: np.ndarray) -> float:
-        return float(gradient @ self.covariance @ gradient)
+    @property
+    def information(self) -> np.ndarray:
+        return np.sum(list(self.informations.values()), axis=0)
 
-    def rough_samples(self, count: int) -> np.ndarray:
-        mean = np.zeros(len(self.covariance))
-        return np.random.default_rng(0).multivariate_normal(mean, self.covariance, count)
+    def moved(self, step: np.ndarray) -> "Expansion":
+        """Return the same quadratic about another point."""
+        scores = {k: score - self.informations[k] @ step for k, score in self.scores.items()}
+        return replace(self, scores=scores)
+
+    def restricted(self, columns: np.ndarray) -> "Expansion":
+        """Return it for some of the parameters, with the others held fixed."""
+        return replace(
+            self,
+            scores={k: score[columns] for k, score in self.scores.items()},
+            informations={k: f[np.ix_(columns, columns)] for k, f in self.informations.items()},
+        )
 
 
 @dataclass(frozen=True)
-class _Optimum:
-    unitary: np.ndarray
-    noise: np.ndarray
+class Optimum:
+    """Where a fit ended."""
+
+    model: DenseModel
+    weights: Weights
+    point: Point
     cost: float
     converged: bool
-    gradient: np.ndarray
-    """What is left of it, which only the bounds on the noise hold back."""
-    fisher: np.ndarray
+    expansion: Expansion
+
+    @property
+    def gradient(self) -> np.ndarray:
+        """The cost's gradient, which only the bounds keep from being zero."""
+        return _gradient(self.model, self.point, self.expansion)
+
+    @property
+    def precision(self) -> np.ndarray:
+        """The cost's curvature."""
+        return self.expansion.information + prior_precision(self.model)
+
+    @property
+    def is_free(self) -> np.ndarray:
+        """Which columns of the Jacobian are not held at a bound."""
+        held = np.isclose(self.point.values, self.model.lower, rtol=0, atol=1e-14)
+        return np.r_[np.ones(self.model.num_terms, bool), ~held]
 
 
-def fit_channel(
-    counts: Counts, start: np.ndarray, earlier: Nuisance | None = None
-) -> tuple[Fit, Nuisance]:
-    """Fit a `ChannelModel` from a starting unitary. Also return its nuisance parameters."""
-    correlated = earlier.correlated if earlier else ()
-    for remaining in reversed(range(_NOISE_ROUNDS)):
-        model = ChannelModel(counts, correlated)
-        best = _minimise(model, start, model.initial_noise(earlier))
-        found = Nuisance(best.noise, correlated)
-        if not remaining or not (wanted := _missing_flips(counts, best.unitary, found)):
-            break
-        start, earlier, correlated = best.unitary, found, (*wanted, *correlated)
-
-    misfit = _misfit(model, best.unitary, best.noise)
-    if model.with_pulses:
-        scope = "gate"
-    else:
-        scope = "pulses" if readout_flips(counts)[1].all() else "readout"
-    uncertainty, noise_covariance = _covariances(model, best, misfit)
-    error, slope = model.incoherent_error(best.noise, scope)
-    incoherent = error, float(np.sqrt(slope @ noise_covariance @ slope))
-    spectra = model.output_spectra(best.unitary, best.noise)
-    fit = Fit(
-        best.unitary, best.converged, best.cost, misfit, uncertainty, incoherent, scope, spectra
-    )
-    return fit, found
-
-
-def _minimise(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> _Optimum:
-    cost, converged = _cost(model, unitary, noise), False
+def minimise(model: DenseModel, weights: Weights, point: Point) -> Optimum:
+    """Fit a model from a starting point."""
+    cost, converged = _cost(model, weights, point), False
     for _ in progress("Fitting", range(MAX_ITERATIONS)):
-        gradient, fisher = _score(model, unitary, noise)
-        step = _bounded_step(model, noise, gradient, fisher)
-        unitary, noise, lower_cost = _line_search(model, unitary, noise, cost, gradient, step)
+        expansion = expand(model, weights, point)
+        gradient = _gradient(model, point, expansion)
+        step = _bounded_step(model, point, gradient, expansion.information)
+        point, lower_cost = _line_search(model, weights, point, cost, gradient, step)
         gain, cost = cost - lower_cost, lower_cost
         # Misfit widens the error bars, and with them the step that no longer matters.
         tolerance = max(_TOLERANCE, _TOLERANCE_A_TERM * model.num_terms)
-        tolerance *= max(1.0, 2 * cost / model.num_outcomes)
+        tolerance *= max(1.0, 2 * cost / model.observed.size)
         if gain < tolerance:
             converged = -(gradient @ step) < 100 * tolerance * len(step)
             break
-    gradient = gradient + (fisher + _prior_precision(model)) @ step
-    return _Optimum(unitary, noise, cost, converged, gradient, fisher)
+    return Optimum(model, weights, point, cost, converged, expansion.moved(step))
 
 
-def _missing_flips(counts: Counts, unitary: np.ndarray, found: Nuisance) -> list[int]:
-    """Return the flips of several qubits at once that the counts ask for, by a score test.
-
-    Left out of the model they would pass for a coherent error, since near a stabiliser state both
-    raise the same rare outcomes. All at once they would cost precision and time.
-    """
-    n = counts.num_qubits
-    paulis = np.flatnonzero((digits(4, n) != 0).sum(axis=1) > 1)
-    paulis = np.setdiff1d(paulis, found.correlated)
-    if n > FULL_COVARIANCE_QUBITS or not paulis.size:
-        return []
-    model = ChannelModel(counts, (*paulis.tolist(), *found.correlated))
-    score, information = np.zeros((2, len(paulis)))
-    for jacobian, slopes, weights in _linearise(model, unitary, model.initial_noise(found)):
-        own = jacobian[model.num_terms :][: len(paulis)]
-        score -= own @ slopes
-        information += own**2 @ weights
-    evidence = score / np.sqrt(information + 1e-9)
-    order = np.argsort(-evidence)[:_FLIPS_A_ROUND]
-    return paulis[order[evidence[order] > _FLIP_EVIDENCE]].tolist()
+def expand(model: DenseModel, weights: Weights, point: Point) -> Expansion:
+    """Return the score and the Fisher information at a point."""
+    directions = fluctuating_directions(point.unitary)
+    along = np.transpose(list(directions.values()))[1:]
+    responses = np.zeros((*model.observed.shape, len(directions)))
+    leaked = np.zeros((len(model.observed), model.counts.num_qubits))
+    scores: dict[int, np.ndarray] = {}
+    informations: dict[int, np.ndarray] = {}
+    for block in model.blocks(point, None):
+        jacobian, residuals = weights.whiten(block)
+        scores[block.depth] = scores.get(block.depth, 0) + residuals @ jacobian
+        informations[block.depth] = informations.get(block.depth, 0) + jacobian.T @ jacobian
+        responses[block.rows] = block.jacobian[..., : model.num_terms] @ along
+        leaked[block.rows, : block.leaked.shape[1]] = block.leaked
+    named = dict(zip(directions, np.moveaxis(responses, -1, 0), strict=True))
+    return Expansion(scores, informations, named, leaked)
 
 
-def _cost(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> float:
-    cost = float(((noise / model.prior) ** 2).sum()) / 2
-    for block in model.blocks(unitary, noise):
-        run = block.shots > 0
-        expected = block.shots[run] * np.maximum(block.probabilities[run], PROBABILITY_FLOOR)
-        cost += deviance(block.observed[run], expected)
-    return cost
-
-
-def _linearise(
-    model: ChannelModel, unitary: np.ndarray, noise: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Yield the Jacobian of some probabilities, and the cost's slope and curvature by them."""
-    for block in model.blocks(unitary, noise, derivatives=True):
-        assert block.jacobian is not None
-        run = block.shots > 0
-        shots, observed = block.shots[run], block.observed[run]
-        probabilities = np.maximum(block.probabilities[run], PROBABILITY_FLOOR)
-        jacobian = block.jacobian.reshape(len(block.jacobian), -1)
-        if not run.all():
-            jacobian = jacobian.compress(run.ravel(), axis=1)
-        # An outcome expected less than once does not carry the information that 1 / p claims.
-        weights = shots / np.maximum(probabilities, 0.3 / shots)
-        yield jacobian, shots - observed / probabilities, weights
-
-
-def _score(
-    model: ChannelModel, unitary: np.ndarray, noise: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the gradient of the cost, and the Fisher information of the counts."""
-    gradient = np.r_[np.zeros(model.num_terms), noise / model.prior**2]
-    fisher = np.zeros((len(gradient), len(gradient)))
-    for jacobian, slopes, weights in _linearise(model, unitary, noise):
-        gradient += jacobian @ slopes
-        jacobian *= np.sqrt(weights)
-        fisher += jacobian @ jacobian.T
-    return gradient, fisher
-
-
-def _prior_precision(model: ChannelModel) -> np.ndarray:
+def prior_precision(model: DenseModel) -> np.ndarray:
+    """Return the priors' curvature, for every column of the Jacobian."""
     return np.diag(np.r_[np.full(model.num_terms, _TERM_PRIOR), model.prior] ** -2.0)
 
 
-def _cholesky(information: np.ndarray) -> np.ndarray:
+def cholesky(precision: np.ndarray) -> np.ndarray:
     """Return the upper factor. The ridge keeps rounding from undoing the prior at huge counts."""
-    return scipy.linalg.cholesky(information + np.diag(1e-12 * information.diagonal()))
+    return scipy.linalg.cholesky(precision + np.diag(1e-12 * precision.diagonal()))
+
+
+def inverse(precision: np.ndarray) -> np.ndarray:
+    """Return the covariance for a precision matrix."""
+    return scipy.linalg.cho_solve((cholesky(precision), False), np.eye(len(precision)))
+
+
+def _cost(model: DenseModel, weights: Weights, point: Point) -> float:
+    prior = float(((point.values / model.prior) ** 2).sum()) / 2
+    return prior + sum(map(weights.cost, model.blocks(point)))
+
+
+def _gradient(model: DenseModel, point: Point, expansion: Expansion) -> np.ndarray:
+    return np.r_[np.zeros(model.num_terms), point.values / model.prior**2] - expansion.score
 
 
 def _bounded_step(
-    model: ChannelModel, noise: np.ndarray, gradient: np.ndarray, fisher: np.ndarray
+    model: DenseModel, point: Point, gradient: np.ndarray, information: np.ndarray
 ) -> np.ndarray:
-    """Minimise the quadratic model of the cost with the nuisance terms inside their bounds."""
-    terms, rest = slice(model.num_terms), slice(model.num_terms, None)
-    root = _cholesky(fisher + _prior_precision(model))
-    goal = -scipy.linalg.solve_triangular(root, gradient, trans="T")
-    bounds = model.lower - noise, model.upper - noise
-    noise_step = scipy.optimize.lsq_linear(root[rest, rest], goal[rest], bounds, method="bvls").x
-    remainder = goal[terms] - root[terms, rest] @ noise_step
-    return np.r_[scipy.linalg.solve_triangular(root[terms, terms], remainder), noise_step]
+    """Minimise the quadratic model of the cost. Only the rates' bounds are ever reached."""
+    bounded = np.r_[np.zeros(model.num_terms, bool), model.is_rate]
+    order, first = np.argsort(bounded, kind="stable"), int((~bounded).sum())
+    free, rates = slice(first), slice(first, None)
+    root = cholesky((information + prior_precision(model))[np.ix_(order, order)])
+    goal = -scipy.linalg.solve_triangular(root, gradient[order], trans="T")
+    room = (model.lower - point.values)[model.is_rate], (model.upper - point.values)[model.is_rate]
+    step = np.empty(len(gradient))
+    step[bounded] = scipy.optimize.lsq_linear(root[rates, rates], goal[rates], room, "bvls").x
+    remainder = goal[free] - root[free, rates] @ step[bounded]
+    step[~bounded] = scipy.linalg.solve_triangular(root[free, free], remainder)
+    return step
 
 
 def _line_search(
-    model: ChannelModel,
-    unitary: np.ndarray,
-    noise: np.ndarray,
+    model: DenseModel,
+    weights: Weights,
+    point: Point,
     cost: float,
     gradient: np.ndarray,
     step: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return the best point found along a step, which is the present one if none is lower."""
-    best, length, slope = (unitary, noise, cost), 1.0, gradient @ step
+) -> tuple[Point, float]:
+    """Return the best point found along a step, by fitting parabolas to the cost."""
+    best, length, slope = (point, cost), 1.0, gradient @ step
     for attempt in range(25):
         terms, change = np.split(length * step, [model.num_terms])
-        trial = rotation(np.r_[0, terms]) @ unitary, (noise + change).clip(model.lower, model.upper)
-        trial_cost = _cost(model, *trial)
-        if trial_cost < best[2]:
-            best = (*trial, trial_cost)
+        values = (point.values + change).clip(model.lower, model.upper)
+        trial = Point(rotation(np.r_[0, terms]) @ point.unitary, values)
+        trial_cost = _cost(model, weights, trial)
+        if trial_cost < best[1]:
+            best = (trial, trial_cost)
         curvature = trial_cost - cost - slope * length
         factor = -slope * length / (2 * curvature) if curvature > 0 else np.inf
-        if best[2] < cost and (attempt > 0 or 0.9 < factor < 1.1):
+        if best[1] < cost and (attempt > 0 or 0.9 < factor < 1.1):
             break
         length *= np.clip(factor, 0.3, 3.0 if trial_cost < cost else 0.7)
     return best
-
-
-def _misfit(model: ChannelModel, unitary: np.ndarray, noise: np.ndarray) -> Misfit:
-    sums = np.zeros((2, len(model.input_shots)))
-    for block in model.blocks(unitary, noise):
-        expected = block.shots * block.probabilities.clip(0)
-        sums[:, block.inputs] += pearson_sums(block.observed, expected, block.shots.clip(1e-9))
-    free = model.num_terms + min(int((noise != model.lower).sum()), 8 * model.num_qubits)
-    return measure_misfit(sums, model.input_shots, free)
-
-
-def _covariances(
-    model: ChannelModel, best: _Optimum, misfit: Misfit
-) -> tuple[FullCovariance, np.ndarray]:
-    """Return the uncertainty of the unitary, and the covariance of the nuisance terms.
-
-    Both are second moments about the fit, with the rates held above zero.
-    """
-    terms = model.num_terms
-    information = best.fisher / misfit.widening
-    precision = information + _prior_precision(model)
-    tail = _cholesky(precision)[terms:, terms:]
-    room = np.where(model.lower == 0, -best.noise, -np.inf)
-    linear = -best.gradient[terms:] / misfit.widening
-    added, pushed = bounds_as_gaussians(tail.T @ tail, linear, room)
-    root = _cholesky(precision + np.diag(np.pad(added, (terms, 0))))
-    joint = scipy.linalg.cho_solve((root, False), np.eye(len(root)))
-    # What only the priors constrain is uncertain, but it adds no noise to the estimate.
-    floor = float(((joint[:terms] @ information) * joint[:terms]).sum())
-    shift = joint[:, terms:] @ (linear + pushed)
-    joint = (joint + joint.T) / 2 + np.outer(shift, shift)
-    covariance = np.pad(joint[:terms, :terms], (1, 0))
-    weakest = float(np.sqrt(np.linalg.eigvalsh(covariance)[-1]))
-    return FullCovariance(covariance, floor, weakest), joint[terms:, terms:]

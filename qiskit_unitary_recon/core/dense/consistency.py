@@ -1,0 +1,92 @@
+"""Tests of whether the gate was the same at every depth, and all through the run."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from ..effects import DepthEstimate
+from ..paulis import digits
+from .fit import Optimum, inverse
+from .parts.pauli_noise import DEPOLARISING, PauliNoise
+from .parts.slow_noise import is_detuning
+
+_EVIDENCE = 4.0
+"""Standard deviations. With some twenty tests, a steady gate fails one in 0.1% of runs."""
+_CHANCE = 1e-3
+_LOG_BAYES_FACTOR = 6.0
+"""Odds of 400 to 1 that a depth has terms of its own."""
+_SHIFT_SIZES = np.geomspace(1e-6, 0.3, 24)
+
+
+def depth_estimates(best: Optimum) -> tuple[DepthEstimate, ...]:
+    """Return each depth's own value of each term."""
+    terms, estimates = slice(best.model.num_terms), []
+    for depth in sorted(filter(None, best.expansion.scores)):
+        information = best.expansion.informations[depth].diagonal()[terms] + 1
+        shifts = best.expansion.scores[depth][terms] / information
+        estimates.append(DepthEstimate(depth, shifts, information**-0.5))
+    return tuple(estimates)
+
+
+def disagreements(best: Optimum) -> tuple[dict[int, np.ndarray], dict[int, float]]:
+    """Return the depths that need terms of their own, and those that need a decay of their own.
+
+    Each is a score test of one depth against the rest, which gives u and its variance W. For the
+    terms, shifts are drawn with the rms that fits best, and their posterior mean is returned.
+    """
+    model, free = best.model, best.is_free
+    decay = model.num_terms + model.names.index((PauliNoise, DEPOLARISING))
+    tested = np.r_[: model.num_terms, decay]
+    covariance = inverse(best.precision[np.ix_(free, free)])
+    angles, decays = {}, {}
+    for depth in sorted(filter(None, best.expansion.scores)):
+        own = best.expansion.informations[depth][tested]
+        explained = own[:, free] @ covariance
+        variance = own[:, tested] - explained @ own[:, free].T
+        score = best.expansion.scores[depth][tested] + explained @ best.gradient[free]
+        if (shift := _likeliest_shift(score[:-1], variance[:-1, :-1])) is not None:
+            angles[depth] = shift
+        if score[-1] ** 2 > _EVIDENCE**2 * variance[-1, -1] > 0:
+            decays[depth] = float(score[-1] / variance[-1, -1]) * (1 - 1 / (model.num_terms + 1))
+    return angles, decays
+
+
+def _likeliest_shift(score: np.ndarray, variance: np.ndarray) -> np.ndarray | None:
+    informations, axes = np.linalg.eigh(variance)
+    informations, scores = informations.clip(0), score @ axes
+    shrunk = informations + _SHIFT_SIZES[:, None] ** -2
+    log_odds = (scores**2 / shrunk - np.log(shrunk * _SHIFT_SIZES[:, None] ** 2)).sum(axis=1) / 2
+    if log_odds.max() < _LOG_BAYES_FACTOR:
+        return None
+    return axes @ (scores / shrunk[log_odds.argmax()])
+
+
+def calibration_offset(best: Optimum) -> float | None:
+    """Return how far the calibration's misreading is from the fit's, if that is beyond chance."""
+    counts = best.model.counts
+    rows, bits = counts.depths == 0, digits(2, counts.num_qubits)
+    if not rows.any():
+        return None
+    shots = counts.shots[rows, None]
+    fitted = best.model.probabilities(best.point)[rows, : len(bits)] @ bits
+    misses = best.model.observed[rows, : len(bits)] @ bits / shots - fitted
+    chi_squared = ((misses * shots) ** 2 / (shots * fitted * (1 - fitted) + 1)).sum()
+    return float(abs(misses).max()) if chi_squared > chdtri(misses.size, _CHANCE) else None
+
+
+def drift(best: Optimum) -> dict[str, float]:
+    """Return the errors that change steadily with the order of the circuits, and by how much."""
+    counts, responses = best.model.counts, best.expansion.responses
+    if counts.order is None or not np.ptp(counts.order):
+        return {}
+    times = (counts.order - counts.order.mean()) / np.ptp(counts.order)
+    slopes = np.stack(list(responses.values()), axis=-1) * times[:, None, None]
+    score, information = np.zeros(len(responses)), np.zeros((len(responses),) * 2)
+    for block in best.model.blocks(best.point):
+        jacobian, residuals = best.weights.whiten(block.with_jacobian(slopes[block.rows]))
+        score, information = score + residuals @ jacobian, information + jacobian.T @ jacobian
+    evidence = dict(zip(responses, score / np.sqrt(information.diagonal() + 1), strict=True))
+    changes = dict(zip(responses, score / (information.diagonal() + 1), strict=True))
+    found = [name for name in responses if abs(evidence[name]) > _EVIDENCE]
+    # Other Paulis often move along with a detuning, which is the likelier cause.
+    found = [name for name in found if is_detuning(name)] or found
+    return {name: float(changes[name]) for name in sorted(found, key=lambda k: -abs(evidence[k]))}

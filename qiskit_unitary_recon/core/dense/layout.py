@@ -1,0 +1,94 @@
+"""The circuits of a set of counts, grouped so that the model evolves each state only once."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..counts import AXES, MIXTURE, STATES, Counts, basis_preps, decode
+from ..cycles import GATE, MEASURING, PREPARING, cycle_steps, layer_for
+from ..paulis import digits, from_digits
+
+_BATCH_ENTRIES = 400_000
+"""Of a batch's Jacobian. This much stays in the processor's cache."""
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The circuits of a batch that have one depth."""
+
+    rows: np.ndarray
+    """Their rows in the counts, shape (r,)."""
+    sequences: np.ndarray
+    """Which of the batch's sequences each measures, shape (r,)."""
+    cells: np.ndarray
+    """Where their outcomes lie among the 6^n of all settings, shape (r, d)."""
+    layers: np.ndarray
+    """The layer that measures each, as an index into `Layout.layers`."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Sequences, each an input and a cycle, whose cycles have the gate in the same place."""
+
+    inputs: np.ndarray
+    """Each input as a distribution over the 6^n product states, shape (B, 6^n)."""
+    cycles: tuple[str, ...]
+    preparing: np.ndarray
+    """The layer that prepares each, as an index into `Layout.layers`."""
+    steps: list[np.ndarray | None]
+    """For each step of the cycles, their layers, or `None` for the gate."""
+    depths: dict[int, Measurements]
+
+
+class Layout:
+    """Batches of sequences, and the distinct layers of pulses that occur in them."""
+
+    def __init__(self, counts: Counts) -> None:
+        self.counts, n = counts, counts.num_qubits
+        self._layers: dict[str, int] = {}
+        self._cells = from_digits(2 * counts.bases, 6)[:, None] + from_digits(digits(2, n), 6)
+        self._measuring = self._layer_indices(decode(counts.bases, AXES), MEASURING)
+        cycles = [""] * len(counts.table) if counts.cycles is None else counts.cycles.tolist()
+        shapes: dict[tuple[bool, ...], dict[tuple[int, str], list[int]]] = defaultdict(dict)
+        for row, sequence in enumerate(zip(counts.inputs[1].tolist(), cycles, strict=True)):
+            shape = tuple(step == GATE for step in cycle_steps(sequence[1]))
+            shapes[shape].setdefault(sequence, []).append(row)
+        size = max(1, _BATCH_ENTRIES // 24**n)
+        self.batches = [
+            self._batch(dict(list(sequences.items())[start : start + size]))
+            for sequences in shapes.values()
+            for start in range(0, len(sequences), size)
+        ]
+        self.layers = tuple(self._layers)
+
+    def _index(self, layer: str) -> int:
+        return self._layers.setdefault(layer, len(self._layers))
+
+    def _layer_indices(self, labels: list[str], pulses: dict[str, str]) -> np.ndarray:
+        distinct, places = np.unique(labels, return_inverse=True)
+        layers = (layer_for(label, pulses) for label in distinct)
+        return np.array([self._index(layer) for layer in layers])[places]
+
+    def _batch(self, sequences: dict[tuple[int, str], list[int]]) -> Batch:
+        counts, n = self.counts, self.counts.num_qubits
+        preps = counts.inputs[0][[index for index, _ in sequences]]
+        inputs = np.zeros((len(preps), 6**n))
+        for row, prep in zip(inputs, preps, strict=True):
+            if prep[0] == MIXTURE:
+                row[from_digits(basis_preps(n), 6)] = counts.weights
+            else:
+                row[from_digits(prep, 6)] = 1
+        cycles = tuple(cycle for _, cycle in sequences)
+        steps = [
+            None if same[0] == GATE else np.array([self._index(layer) for layer in same])
+            for same in zip(*map(cycle_steps, cycles), strict=True)
+        ]
+        rows = np.concatenate(list(sequences.values()))
+        owners = np.repeat(np.arange(len(preps)), [len(own) for own in sequences.values()])
+        depths = {}
+        for depth in np.unique(counts.depths[rows]).tolist():
+            own = rows[here := counts.depths[rows] == depth]
+            depths[depth] = Measurements(own, owners[here], self._cells[own], self._measuring[own])
+        preparing = self._layer_indices(decode(preps, STATES + "0"), PREPARING)  # rho_B has none.
+        return Batch(inputs, cycles, preparing, steps, depths)

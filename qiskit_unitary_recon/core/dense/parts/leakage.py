@@ -1,0 +1,107 @@
+"""Leakage: a qubit leaves for level 2, where pulses miss it and it is read as 1.
+
+A vector gets n more entries, the chance that each qubit has leaked. What the gate then does to the
+other qubits is unknown, so they count as fully mixed, and `scatter` allows for the difference.
+"""
+
+import itertools
+from functools import cached_property
+
+import numpy as np
+
+from ...paulis import digits, from_pauli, to_pauli
+from ..maps import Decay, Explicit
+from .part import Parameter, Part, rate
+
+RETURN = (-1, "")
+"""The key of the chance, for each application, that a leaked qubit relaxes to 1."""
+_RETURN_PRIOR = 0.01
+"""Twice the gate's duration over T1: 0.005 for a 500 ns gate and 200 microseconds."""
+_LEVEL_PRIOR = 0.05
+"""For the errors of telling level 2 from the others, which are a few percent on transmons."""
+
+
+def _matches(pattern: str) -> np.ndarray:
+    """Return which basis states fit a pattern such as ``"1*"``."""
+    bits, letters = digits(2, len(pattern)).astype(str), np.array(list(pattern))
+    return ((bits == letters) | (letters == "*")).all(axis=1)
+
+
+def excited(num_qubits: int, qubit: int) -> np.ndarray:
+    """Return the distribution over outcomes with one qubit in 1 and the others mixed."""
+    return digits(2, num_qubits)[:, qubit] / 2 ** (num_qubits - 1)
+
+
+class Leakage(Part):
+    """A key (qubit, pattern) is the chance that this qubit leaks from the states of a pattern."""
+
+    tracks_leakage = True
+
+    @staticmethod
+    def all_keys(num_qubits: int) -> tuple[tuple[int, str], ...]:
+        """Return leaks from 1; from 0, since an echo swaps the two; and from 11, as in a CZ."""
+        stars = "*" * num_qubits
+        keys = [(q, stars[:q] + bit + stars[q + 1 :]) for q in range(num_qubits) for bit in "10"]
+        return (*keys, *[(q, "11") for q in range(2) if num_qubits == 2])
+
+    def parameter(self, key: tuple[int, str]) -> Parameter:
+        return rate(0.2, start=0.0, prior=_RETURN_PRIOR if key == RETURN else 0.1)
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        n, size = self.num_qubits, 4**self.num_qubits
+        paulis = from_pauli(np.eye(size)) / 2**n
+        changes = np.zeros((len(self.keys), size + n, size + n))
+        for change, (qubit, pattern) in zip(changes, self.keys, strict=True):
+            if (qubit, pattern) == RETURN:
+                change[size:, size:] = -np.eye(n)
+                change[:size, size:] = np.transpose(
+                    [to_pauli(np.diag(excited(n, q))) for q in range(n)]
+                )
+            else:
+                source = _matches(pattern).astype(float)
+                change[:size, :size] = -to_pauli(paulis * (source[:, None] + source) / 2).T
+                change[size + qubit, :size] = -change[0, :size]
+        return changes
+
+    def after_gate(self, values: np.ndarray) -> Explicit:
+        return Explicit.near_identity(self._changes, values)
+
+    @cached_property
+    def shares(self) -> np.ndarray:
+        """Each key's weight in the leakage of the fully mixed state (Wood and Gambetta's L1)."""
+        return -self._changes[:, 0, 0]
+
+    def infidelity(self, values: np.ndarray, scope: str) -> Decay:
+        return Decay.from_rates(np.tile(self.shares, (4**self.num_qubits, 1)), values)
+
+
+class LevelReadout(Part):
+    """For counts with the outcome 2. A key (qubit, level) is the chance of confusing that level.
+
+    A 0 or a 1 is then read as 2, and a 2 as 1.
+    """
+
+    tracks_leakage = True
+
+    @staticmethod
+    def all_keys(num_qubits: int) -> tuple[tuple[int, int], ...]:
+        return tuple(itertools.product(range(num_qubits), range(3)))
+
+    def parameter(self, key: tuple[int, int]) -> Parameter:
+        return rate(0.5, start=1e-4, prior=_LEVEL_PRIOR)
+
+    @cached_property
+    def _changes(self) -> np.ndarray:
+        n, size = self.num_qubits, 2**self.num_qubits
+        changes = np.zeros((len(self.keys), size + n, size + n))
+        for change, (qubit, level) in zip(changes, self.keys, strict=True):
+            if level == 2:
+                change[:size, size + qubit] = excited(n, qubit)
+            else:
+                change[size + qubit, :size] = digits(2, n)[:, qubit] == level
+            change -= np.diag(change.sum(axis=0))
+        return changes
+
+    def on_outcomes(self, values: np.ndarray) -> Explicit:
+        return Explicit.near_identity(self._changes, values)

@@ -1,0 +1,87 @@
+"""Imperfect preparation and measurement, for counts that repeat the gate with no pulses between.
+
+Nothing is assumed about the pulses. Each of a qubit's six inputs and three measured axes is tilted
+on the Bloch sphere, and shortened if it takes a pulse.
+
+Turning all nine alike is a change of frame (a gauge), which the counts cannot reveal. Left in the
+fit, it would slide to wherever the noise model's own flaws look least. So the fit holds it at
+zero, and `Tilts.gauge` adds its uncertainty afterwards.
+"""
+
+from functools import cache
+
+import numpy as np
+import scipy.linalg
+
+from ...paper.tomography import BLOCH
+from .part import Parameter, Part, QubitTables, angle, rate
+
+TILT_PRIOR = 0.02
+"""Radians on the Bloch sphere: about twice the error of a poorly calibrated pulse."""
+_SHARED_PRIOR = 0.015
+"""The same for a rotation that all inputs share, and for one that all measured axes share."""
+
+_AXES = BLOCH[:, 1:]
+_SIGNS = np.array([1.0, -1.0] * 3)[:, None]
+_DIRECTIONS = np.vstack([_AXES, _AXES[::2]])
+"""The six inputs, then the three measured axes."""
+_SHORTENED = 2.0 * np.array([[1, 1, 1, 1, 0, 1, 0, 0, 0], [0, 0, 0, 0, 0, 0, 1, 1, 0]])
+"""The loss of length for each unit chance of a flip, by a preparing and by a measuring pulse."""
+
+
+@cache
+def _tilt_modes() -> tuple[np.ndarray, np.ndarray]:
+    """Split the prior into independent tilts, shape (15, 9, 3), and the gauge, shape (3, 3).
+
+    For a prior covariance K and gauge directions G, the gauge has the covariance
+    S = (G^T K^-1 G)^-1, and the tilts that are independent of it have K - G S G^T.
+    """
+    gauge = np.cross(np.eye(3)[:, None], _DIRECTIONS)
+    is_input = (np.arange(9) < 6)[:, None]
+    shared = np.vstack([gauge * is_input, gauge * ~is_input]).reshape(6, -1)
+    across = scipy.linalg.block_diag(*(np.eye(3) - np.outer(axis, axis) for axis in _DIRECTIONS))
+    prior = TILT_PRIOR**2 * across + _SHARED_PRIOR**2 * shared.T @ shared
+    gauge = gauge.reshape(3, -1)
+    spread = np.linalg.inv(gauge @ np.linalg.pinv(prior) @ gauge.T)
+    variances, modes = np.linalg.eigh(prior - gauge.T @ spread @ gauge)
+    tilts = (modes[:, -15:] * np.sqrt(variances[-15:])).T / TILT_PRIOR
+    return tilts.reshape(15, 9, 3), np.linalg.cholesky(spread).T
+
+
+class Tilts(Part):
+    """The keys are every (qubit, number), in order: two chances of a flip, then 15 tilts."""
+
+    assumed_small = "the pulses that prepare and measure"
+
+    @staticmethod
+    def all_keys(num_qubits: int) -> tuple[tuple[int, int], ...]:
+        return tuple((qubit, number) for qubit in range(num_qubits) for number in range(17))
+
+    def parameter(self, key: tuple[int, int]) -> Parameter:
+        return rate(0.25) if key[1] < len(_SHORTENED) else angle(TILT_PRIOR, 0.5)
+
+    def tables(self, values: np.ndarray) -> list[QubitTables]:
+        return [_qubit_tables(own[:2], own[2:]) for own in values.reshape(self.num_qubits, -1)]
+
+    def gauge(self, values: np.ndarray) -> np.ndarray:
+        n = self.num_qubits
+        terms = np.zeros((n, 3, 4**n))
+        for qubit in range(n):
+            terms[qubit][:, 4**qubit * np.arange(1, 4)] = _tilt_modes()[1] / 2
+        return terms.reshape(3 * n, -1)
+
+
+def _qubit_tables(flips: np.ndarray, tilts: np.ndarray) -> QubitTables:
+    modes, contrast = _tilt_modes()[0], (1 - flips @ _SHORTENED)[:, None]
+    tilted = _DIRECTIONS + np.tensordot(tilts, modes, 1)
+    length = np.linalg.norm(tilted, axis=1, keepdims=True)
+    unit = tilted / length
+    across = modes - (modes * unit).sum(axis=-1, keepdims=True) * unit
+    # Row 0 holds the Bloch vectors, and the other rows their derivatives.
+    stack = np.vstack(
+        [[contrast * unit], -_SHORTENED[..., None] * unit, contrast * across / length]
+    )
+    states, effects = np.zeros((2, len(stack), 6, 4))
+    states[..., 1:], effects[..., 1:] = stack[:, :6], stack[:, 6:].repeat(2, axis=1) * _SIGNS / 2
+    states[0, :, 0], effects[0, :, 0] = 1, 0.5
+    return QubitTables(states[0], effects[0], states[1:], effects[1:])

@@ -1,0 +1,74 @@
+"""Fitting counts that the standard model may not describe.
+
+Three steps alternate until nothing changes: measure how the circuits scatter about the fit, add
+the candidates that the counts ask for given that scatter, and fit again. Because misfit lowers the
+weight of the counts inside the fit, it cannot overwhelm the priors.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..counts import Counts
+from . import catalogue
+from .fit import Optimum, minimise
+from .model import DenseModel, Name, Point
+from .scatter import Scatter, estimate_scatter
+from .score_tests import missing_flips, supported, with_candidates
+from .weights import ShotNoise
+
+_ROUNDS = 6
+_FLIP_ROUNDS = 3
+
+
+def fit_standard(
+    counts: Counts, unitary: np.ndarray, earlier: Optimum | None = None, *, flips: bool = False
+) -> Optimum:
+    """Fit the standard model under shot noise, with whatever an earlier fit had added to it."""
+    model, known = catalogue.standard_model(counts, unitary), {}
+    if earlier is not None:
+        model, known = model.with_keys(earlier.model.names), earlier.model.named(earlier.point)
+    best = minimise(model, ShotNoise(model.observed), model.point(unitary, known))
+    for _ in range(_FLIP_ROUNDS * flips):
+        if not (wanted := missing_flips(best)):
+            break
+        best = _refit(best, wanted)
+    return best
+
+
+def refine(best: Optimum) -> tuple[Optimum, Scatter]:
+    """Return the robust fit, in a model that also holds the parameters that are always doubted."""
+    counts, used = best.model.counts, Scatter(best.weights)
+    for remaining in reversed(range(_ROUNDS)):
+        scatter = estimate_scatter(best)
+        if not scatter and not used and not counts.repeats_gate and counts.num_qubits > 2:
+            return best, used  # The search would take as long as the fit, with nothing to explain.
+        settled = scatter.resembles(used) or not remaining
+        scatter = used if settled else scatter
+        best = replace(best, weights=scatter.weights)
+        needed = catalogue.candidates(best.model)
+        wide = with_candidates(best, list(needed))
+        wanted = supported(wide, needed) if needed and remaining else []
+        if remaining >= _ROUNDS - 2 and counts.repeats_gate:
+            wanted += missing_flips(best)
+        if settled and not wanted:
+            break
+        best, used = _refit(best, wanted), scatter
+    return _narrowed(best, wide, catalogue.always_doubted(best.model)), used
+
+
+def _refit(best: Optimum, names: list[Name]) -> Optimum:
+    model = best.model.with_keys(names)
+    return minimise(model, best.weights, _same_point(best, model))
+
+
+def _same_point(best: Optimum, model: DenseModel) -> Point:
+    return model.point(best.point.unitary, best.model.named(best.point))
+
+
+def _narrowed(best: Optimum, wide: Optimum, doubted: list[Name]) -> Optimum:
+    """Keep of all the candidates only the doubted ones."""
+    model, terms = best.model.with_keys(doubted), best.model.num_terms
+    columns = np.r_[:terms, [terms + wide.model.names.index(name) for name in model.names]]
+    expansion = wide.expansion.restricted(columns)
+    return replace(best, model=model, point=_same_point(best, model), expansion=expansion)

@@ -1,0 +1,202 @@
+"""Scatter between circuits beyond shot noise, as a model of variance components.
+
+In units of its shot noise, the residuals of circuit c, with N shots at depth k, have the covariance
+
+    V_c = (1 + N t_k) 1 + sum_j s_j a_cj a_cj^T.
+
+t_k is misfit of no known shape. a_cj is how the circuit responds to an error j that is drawn anew
+for each circuit, with the variance s_j: a frequency that drifts, or whatever the gate does beside
+a leaked qubit. Only components that the residuals clearly show are used.
+"""
+
+import itertools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..paulis import digits
+from ..unitaries import rotation
+from .fit import Optimum, inverse
+from .model import Point
+from .parts.leakage import excited
+from .parts.slow_noise import is_detuning
+from .weights import KnownCovariance, ShotNoise, Weights
+
+BESIDE_LEAKED = "beside a leaked qubit"
+_MISFIT_EVIDENCE, _EVIDENCE = 2.5, 4.0
+"""Standard deviations for a t_k, and for an s_j, of which many are tried."""
+_DETUNING_PREFERENCE = 1.1
+"""Other Paulis often fit as well as a detuning, which is by far the likelier cause."""
+_MOST_DIRECTIONS = 6
+_SHIFT_PRIOR = 0.05
+"""Radians. It keeps a depth's own estimate near the joint one in terms that it does not see."""
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """The variance components that were found, and the weights that follow from them."""
+
+    weights: Weights
+    misfit: dict[int, float] = field(default_factory=dict)
+    """t_k, by depth."""
+    variances: dict[str, float] = field(default_factory=dict)
+    """s_j, by name."""
+
+    def __bool__(self) -> bool:
+        return bool(self.misfit or self.variances)
+
+    def resembles(self, other: "Scatter") -> bool:
+        """Return whether fitting again with the other's weights would change little."""
+        mine, theirs = (dict([*s.misfit.items(), *s.variances.items()]) for s in (self, other))
+        return mine.keys() == theirs.keys() and all(0.6 < mine[k] / theirs[k] < 1.6 for k in mine)
+
+
+class _Components:
+    """Residuals and responses in units of shot noise, and the Gaussian likelihood of V."""
+
+    def __init__(self, best: Optimum, probabilities: np.ndarray, freedom: np.ndarray) -> None:
+        observed, self.depths = best.model.observed, best.model.counts.depths
+        self.shots = observed.sum(axis=1)
+        # One count is added to the variance, or the rarest outcomes would rule.
+        expected = self.shots[:, None] * probabilities.clip(0)
+        self.units = self.shots[:, None] / np.sqrt(expected + 1)
+        self.residuals = (observed - expected) / np.sqrt((expected + 1) * freedom[:, None])
+        self.responses = {name: self.units * slope for name, slope in _responses(best).items()}
+        # Frequencies sum to 1, so along sqrt(p) there is no residual, and no variance to explain.
+        root = np.sqrt(expected / expected.sum(axis=1, keepdims=True))
+        self.across = np.eye(root.shape[1]) - root[:, :, None] * root[:, None, :]
+
+    def shape(self, name: int | str) -> np.ndarray:
+        """Return dV / dt_k for a depth, or dV / ds_j for a name."""
+        if isinstance(name, str):
+            return self.responses[name][:, :, None] * self.responses[name][:, None, :]
+        return (self.shots * (self.depths == name))[:, None, None] * self.across
+
+    def covariance(self, sizes: dict[int | str, float]) -> np.ndarray:
+        identity = np.broadcast_to(np.eye(self.across.shape[1]), self.across.shape)
+        return sum((size * self.shape(name) for name, size in sizes.items()), identity)
+
+    def evidence(self, sizes: dict[int | str, float]) -> dict[int | str, tuple[float, float]]:
+        """Return each absent component's score in standard deviations, and its likely size."""
+        precision = np.linalg.inv(self.covariance(sizes)) if sizes else self.covariance({})
+        solved = (precision @ self.residuals[..., None])[..., 0]
+        moments: dict[int | str, tuple[np.ndarray, np.ndarray]] = {}
+        seen = precision @ self.across if sizes else self.across
+        excess = (solved**2).sum(axis=1) - np.linalg.trace(seen)
+        spread = (seen**2).sum(axis=(1, 2))
+        for depth in np.unique(self.depths[self.depths > 0]).tolist():
+            shots = self.shots * (self.depths == depth)
+            moments[depth] = shots @ excess, shots**2 @ spread
+        for name, response in self.responses.items():
+            norms = (response * (precision @ response[..., None])[..., 0]).sum(axis=1)
+            # The last term allows for the long tail of a sum that a few circuits dominate.
+            moments[name] = (
+                ((response * solved).sum(axis=1) ** 2 - norms).sum(),
+                norms @ norms + 4 * norms.max() ** 2,
+            )
+        return {
+            name: (float(score / np.sqrt(2 * information)), float(score / information))
+            for name, (score, information) in moments.items()
+            if name not in sizes and information > 0
+        }
+
+    def fit(self, sizes: dict[int | str, float]) -> dict[int | str, float]:
+        """Maximise the likelihood, by the multiplicative updates of Zhou et al. (MM algorithm)."""
+        shapes, values = np.array([self.shape(name) for name in sizes]), np.array([*sizes.values()])
+        for _ in range(30):
+            covariance = np.eye(shapes.shape[-1]) + np.tensordot(values, shapes, 1)
+            precision = np.linalg.inv(covariance)
+            solved = precision @ self.residuals[..., None]
+            seen = np.tensordot(shapes, solved * solved.swapaxes(1, 2), 3)
+            ratio = (seen / np.tensordot(shapes, precision, 3)).clip(0.05, 20)
+            values = values * ratio
+            if abs(ratio - 1).max() < 0.03:
+                break
+        return dict(zip(sizes, values.tolist(), strict=True))
+
+    def select(self) -> dict[int | str, float]:
+        """Add the components that the residuals ask for, the generic misfit first."""
+        sizes: dict[int | str, float] = {}
+        for _ in range(_MOST_DIRECTIONS + 1):
+            evidence = self.evidence(sizes)
+            new: dict[int | str, float] = {
+                name: size
+                for name, (score, size) in evidence.items()
+                if isinstance(name, int) and score > _MISFIT_EVIDENCE
+            }
+            ranked = {
+                name: score * (_DETUNING_PREFERENCE if is_detuning(name) else 1)
+                for name, (score, _) in evidence.items()
+                if isinstance(name, str) and score > _EVIDENCE
+            }
+            if not new and ranked:
+                strongest = max(ranked, key=ranked.__getitem__)
+                new = {strongest: evidence[strongest][1]}
+            if not new:
+                break
+            sizes = self.fit(sizes | new)
+        # A component that later ones have replaced adds less than a twentieth to any variance.
+        return {name: s for name, s in sizes.items() if s * self.shape(name).max() > 0.05}
+
+
+def estimate_scatter(best: Optimum) -> Scatter:
+    """Return the scatter of the circuits about a fit."""
+    observed, probabilities = best.model.observed, best.model.probabilities(best.point)
+    components = _Components(best, probabilities, _freedom(best, own_terms=False))
+    threshold = {True: _EVIDENCE, False: _MISFIT_EVIDENCE}
+    if all(z <= threshold[isinstance(k, str)] for k, (z, _) in components.evidence({}).items()):
+        return Scatter(ShotNoise(observed))
+    if best.model.counts.repeats_gate:
+        # Depths that disagree are no scatter, and must not hide behind it.
+        probabilities = _with_own_terms(best, probabilities)
+        components = _Components(best, probabilities, _freedom(best, own_terms=True))
+    if not (sizes := components.select()):
+        return Scatter(ShotNoise(observed))
+    whitening = np.linalg.inv(np.linalg.cholesky(components.covariance(sizes)))
+    return Scatter(
+        KnownCovariance(observed, whitening * components.units[:, None, :]),
+        {name: size for name, size in sizes.items() if isinstance(name, int)},
+        {name: size for name, size in sizes.items() if isinstance(name, str)},
+    )
+
+
+def _responses(best: Optimum) -> dict[str, np.ndarray]:
+    """Return the change of every probability by each error that may differ between circuits."""
+    responses, n = dict(best.expansion.responses), best.model.counts.num_qubits
+    if best.expansion.leaked.any() and best.model.counts.levels is None:
+        for qubit, other in itertools.permutations(range(n), 2):
+            pattern = excited(n, qubit) * (1 - 2 * digits(2, n)[:, other])
+            leaked = best.expansion.leaked[:, [qubit]]
+            responses[f"{BESIDE_LEAKED} {qubit} {other}"] = leaked * pattern
+    return responses
+
+
+def _freedom(best: Optimum, *, own_terms: bool) -> np.ndarray:
+    """Return the share of each circuit's variance that fitting leaves in its residuals."""
+    free, depths = best.is_free, best.model.counts.depths
+    covariance = inverse(best.precision[np.ix_(free, free)])
+    shares = np.ones(len(depths))
+    for depth, information in best.expansion.informations.items():
+        leverages = (covariance * information[np.ix_(free, free)]).sum(axis=1)
+        if own_terms and depth:
+            leverages[: best.model.num_terms] = 1
+        size = (depths == depth).sum() * (best.model.observed.shape[1] - 1)
+        shares[depths == depth] = max(1 - leverages.sum() / size, 0.25)
+    return shares
+
+
+def _with_own_terms(best: Optimum, probabilities: np.ndarray) -> np.ndarray:
+    """Return the probabilities after one step of each depth towards a unitary of its own."""
+    model, terms = best.model, slice(best.model.num_terms)
+    result = probabilities.copy()
+    for depth, information in best.expansion.informations.items():
+        if not depth:
+            continue
+        precision = information[terms, terms] + np.eye(model.num_terms) / _SHIFT_PRIOR**2
+        shift = np.linalg.solve(precision, best.expansion.scores[depth][terms])
+        own = Point(rotation(np.r_[0, shift]) @ best.point.unitary, best.point.values)
+        rows, moved = model.counts.depths == depth, model.probabilities(own)
+        frequencies = model.observed[rows] / model.observed[rows].sum(axis=1, keepdims=True)
+        if np.linalg.norm(frequencies - moved[rows]) < np.linalg.norm(frequencies - result[rows]):
+            result[rows] = moved[rows]
+    return result

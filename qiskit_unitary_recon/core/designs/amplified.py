@@ -1,0 +1,158 @@
+"""The amplified design: cycles of the gate and pulses, chosen so that every error term grows.
+
+Repeating a cycle amplifies the errors that commute with it. From many random circuits we keep
+those that minimise the summed variance of the gate's terms, with the pulses' own errors unknown
+too: an A-optimal design. It is found by multiplicative updates of the circuits' weights, while the
+lightest circuits are dropped.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy.stats
+
+from ..counts import AXES, STATES, encode, product_states
+from ..cycles import GATE, MEASURING, PULSES, layer_for
+from ..dense.layers import layer_unitary
+from ..dense.parts.pulses import PulseError, PulseErrors, usual_errors
+from ..paulis import from_pauli, to_pauli
+from ..threads import serial_blas
+from .sensitivity import sensitivities
+from .setting import Request, Setting, make_setting
+
+DEFAULT_CIRCUITS = {1: 16, 2: 75, 3: 200}
+"""For each depth, by the number of qubits."""
+LEAST_CIRCUITS = {1: 10, 2: 30, 3: 100}
+"""With fewer, the single applications often leave the unitary undetermined."""
+MOST_CIRCUITS = 500
+
+_CANDIDATES = {1: 800, 2: 4000, 3: 800}
+"""As many as take about a second."""
+_KINDS = {(GATE,): 0.1, (GATE, None): 0.7, (None,): 0.1, (None, None): 0.1}
+"""The share of candidates with each sequence of steps. `None` stands for a random layer."""
+_ANCHOR_SHARE = 1 / 6
+_DROPPED_SHARE = 0.04
+_TYPICAL_SHOTS = 1000
+_PULSE_WEIGHT = 0.1
+_ANGLE_WEIGHT = 8.0
+"""How much more a one-qubit gate's rotation angle counts than its axis: users calibrate by it."""
+
+
+def plan_amplified(request: Request, rng: np.random.Generator) -> list[Setting]:
+    """Return the chosen circuits at every depth, in random order with the depths interleaved."""
+    # With no target, any generic gate gives a spread of circuits that suits most others.
+    target = request.target
+    if target is None:
+        target = scipy.stats.unitary_group(2**request.num_qubits, seed=0).rvs()
+    chosen = _choose(
+        np.asarray(target, dtype=complex).tobytes(),
+        request.num_qubits,
+        request.num_settings,
+        tuple(sorted(request.repetitions)),
+        int(rng.integers(2**31)),
+    )
+    queues = [
+        [chosen[index]._replace(repetitions=depth) for index in rng.permutation(len(chosen))]
+        for depth in request.repetitions
+    ]
+    turns = range(len(chosen))
+    return [queues[index][turn] for turn in turns for index in rng.permutation(len(queues))]
+
+
+@lru_cache(maxsize=16)
+def _choose(
+    target: bytes, num_qubits: int, count: int, depths: tuple[int, ...], seed: int
+) -> list[Setting]:
+    """Return ``count`` circuits of depth 1. A survey asks for the same ones for every pair."""
+    unitary = np.frombuffer(target, dtype=complex).reshape(2**num_qubits, -1)
+    candidates = _draw(num_qubits, max(_CANDIDATES[num_qubits], 3 * count), seed)
+    errors = usual_errors(num_qubits)
+    priors = [PulseErrors(num_qubits, errors).parameter(error).prior for error in errors]
+    precision = np.r_[np.ones(unitary.size + 2), np.array(priors) ** -2] / _TYPICAL_SHOTS
+    with serial_blas():
+        # The deepest two hold nearly all the information. Depth 1 ties down what does not grow.
+        slopes = sensitivities(candidates, unitary, errors, sorted({1, *depths[-2:]}))
+        anchors = _anchors(candidates, unitary, max(3, round(_ANCHOR_SHARE * count)))
+        kept = _thin(slopes, precision, _wanted(unitary, errors), count, anchors)
+    return [candidates[index] for index in kept]
+
+
+def _draw(num_qubits: int, count: int, seed: int) -> list[Setting]:
+    """Return distinct random circuits of depth 1."""
+    rng, kinds = np.random.default_rng(seed), list(_KINDS)
+    preps, bases = (rng.choice(list(letters), (count, num_qubits)) for letters in (STATES, AXES))
+    layers = rng.choice(list(PULSES), (count, 2, num_qubits)).tolist()
+    candidates = []
+    for index, kind in enumerate(rng.choice(len(kinds), count, p=list(_KINDS.values()))):
+        pulsed = (":".join(pulses) for pulses in layers[index] if set(pulses) != {"I"})
+        steps = [*filter(None, (step or next(pulsed, None) for step in kinds[kind]))]
+        cycle = "" if steps == [GATE] else " ".join(steps)
+        candidates.append(make_setting("".join(preps[index]), "".join(bases[index]), 1, cycle))
+    return list(dict.fromkeys(candidates))
+
+
+def _anchors(candidates: list[Setting], unitary: np.ndarray, count: int) -> list[int]:
+    """Return circuits of the gate alone that tell it from its product with each Pauli.
+
+    The circuits that best see a small error have outcomes of even chance. They cannot tell such
+    distant rivals apart, nor show how fast the gate decays.
+    """
+    plain = [index for index, setting in enumerate(candidates) if not setting.cycle]
+    outputs = product_states(encode([candidates[i].prep for i in plain], STATES)) @ unitary.T
+    bases = np.array([layer_unitary(layer_for(candidates[i].basis, MEASURING)) for i in plain])
+    chances = abs(bases @ (from_pauli(np.eye(unitary.size)) @ outputs.T).T) ** 2
+    distances = ((chances[..., 1:] - chances[..., :1]) ** 2).sum(axis=1)
+    chosen: list[int] = []
+    for _ in range(min(count, len(plain))):
+        merits = np.log(0.01 + distances[chosen].sum(axis=0) + distances).sum(axis=1)
+        merits[chosen] = -np.inf
+        chosen.append(int(merits.round(9).argmax()))
+    return [plain[index] for index in chosen]
+
+
+def _wanted(unitary: np.ndarray, errors: tuple[PulseError, ...]) -> np.ndarray:
+    """Return the quantities whose variances are summed, as columns.
+
+    They are the gate's terms and its decay, and with less weight the pulses' own errors.
+    """
+    of_pulses = [_PULSE_WEIGHT * (error.kind == "own") for error in errors]
+    weights = np.r_[np.ones(unitary.size), 0, 0, of_pulses]
+    wanted, size = np.diag(np.sqrt(weights))[:, weights > 0], len(weights)
+    if len(unitary) == 2:
+        axis = to_pauli(1j * unitary / np.sqrt(np.linalg.det(unitary)))[1:]
+        if np.linalg.norm(axis) > 0.1:
+            angle = np.pad(axis / np.linalg.norm(axis), (0, size - 3))
+            wanted = np.column_stack([wanted, _ANGLE_WEIGHT**0.5 * angle])
+    return wanted
+
+
+def _thin(
+    slopes: np.ndarray, precision: np.ndarray, wanted: np.ndarray, count: int, anchors: list[int]
+) -> np.ndarray:
+    """Return the indices of the ``count`` candidates that remain, the ``anchors`` among them.
+
+    With the information F = sum_c w_c J_c^T J_c, a circuit's weight w_c is multiplied by
+    |J_c F^-1 W|, for the ``wanted`` quantities W. No weight exceeds 1, since none runs twice.
+    """
+    kept, weights = np.arange(len(slopes)), np.full(len(slopes), count / len(slopes))
+    while len(kept) > count:
+        weighted = (slopes * np.sqrt(weights, dtype=np.float32)[:, None, None]).reshape(
+            -1, len(precision)
+        )
+        information = weighted.T @ weighted + np.diag(precision)
+        information += np.diag(1e-5 * information.diagonal())  # Against single-precision rounding.
+        response = np.linalg.solve(information, wanted).astype(np.float32)
+        gains = (slopes.reshape(weighted.shape) @ response).reshape(len(kept), -1)
+        weights = weights * np.linalg.norm(gains, axis=1)
+        weights[np.isin(kept, anchors)] = 1e6 * weights.max()
+        order = np.argsort(-weights, kind="stable")
+        order = order[: max(count, int((1 - _DROPPED_SHARE) * len(kept)))]
+        kept, weights, slopes = kept[order], _capped(weights[order], count), slopes[order]
+    return kept
+
+
+def _capped(weights: np.ndarray, total: int) -> np.ndarray:
+    """Scale descending weights to a total, with none above 1."""
+    rest = np.cumsum(weights[::-1])[::-1][:total] + 1e-300
+    scales = (total - np.arange(total)) / rest
+    return np.minimum(1, weights * scales[np.argmax(scales * weights[:total] <= 1 + 1e-9)])

@@ -1,0 +1,43 @@
+"""What a fit learnt about the device besides the unitary."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+Measured = tuple[float, float]
+"""A value and its standard deviation."""
+
+
+@dataclass(frozen=True)
+class DepthEstimate:
+    """What one depth says by itself, as a change from the joint fit of one term at a time."""
+
+    depth: int
+    shifts: np.ndarray
+    """Shape (d^2 - 1,)."""
+    deviations: np.ndarray
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Sizes are in radians for each application. A direction is named by its Pauli label."""
+
+    leakage: Measured | None = None
+    slow_noise: dict[str, float] = field(default_factory=dict)
+    """The rms of each error that changes from shot to shot."""
+    jitter: dict[str, float] = field(default_factory=dict)
+    """The rms of each error that changes from circuit to circuit."""
+    drift: dict[str, float] = field(default_factory=dict)
+    """The change of each error from the first circuit to the last."""
+    misfit: dict[int, float] = field(default_factory=dict)
+    """For each depth with unexplained scatter, how many times the shot noise that is."""
+    angle_disagreements: dict[int, np.ndarray] = field(default_factory=dict)
+    """For each depth that disagrees with the others, by how much in each term."""
+    decay_disagreements: dict[int, float] = field(default_factory=dict)
+    """The same for the incoherent error."""
+    outside_priors: tuple[str, ...] = ()
+    """What had to be far more faulty than the model assumes."""
+    calibration_offset: float | None = None
+    """How far the calibration circuits' misreading is from that of the others, if it is."""
+    pulse_errors: dict[str, dict[str, Measured]] | None = None
+    depth_estimates: tuple[DepthEstimate, ...] = ()

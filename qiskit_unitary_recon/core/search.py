@@ -1,0 +1,59 @@
+"""A quick search for the unitaries that explain counts on a few qubits, from many starts at once.
+
+The model is p = c |<o|U|input>|^2 + (1 - c) / d, with one contrast c for all noise. The cost is
+2 N sum (sqrt(f) - sqrt(p))^2, which is close to minus the log-likelihood, and the minimiser is
+Levenberg and Marquardt's.
+"""
+
+import numpy as np
+
+from .counts import KETS, Counts, product_states
+from .paulis import from_pauli, kron
+from .unitaries import rotation
+
+_ITERATIONS = 40
+_MOST_CONTRAST = 0.99
+"""It keeps the square root smooth where a probability vanishes."""
+
+
+def search_unitaries(single: Counts, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the local optimum near each start, shape (S, d, d), and its cost."""
+    size = single.table.shape[1]
+    inputs, paulis = product_states(single.preps), from_pauli(np.eye(size**2)[1:])
+    bases, index = np.unique(single.bases, axis=0, return_inverse=True)
+    bras = np.array([kron(KETS.conj().reshape(3, 2, 2)[basis]) for basis in bases])[index]
+    turned = (bras[:, None] @ paulis).transpose(0, 3, 2, 1).reshape(len(bras), size, -1)
+    scale = 2 * np.sqrt(single.shots)[:, None]
+    observed = np.sqrt(single.table / single.shots[:, None])
+
+    def expand(unitaries: np.ndarray, contrasts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        outputs = (unitaries @ inputs.T).transpose(2, 0, 1)
+        amplitudes = (outputs @ bras.swapaxes(1, 2)).swapaxes(0, 1)
+        changes = (outputs @ turned).reshape(*outputs.shape, -1).swapaxes(0, 1)
+        signal, contrast = abs(amplitudes) ** 2 - 1 / size, contrasts[:, None, None]
+        roots = np.sqrt(contrast * signal + 1 / size)
+        by_terms = 2 * ((contrast * amplitudes.conj())[..., None] * changes).imag
+        slopes = np.concatenate([signal[..., None], by_terms], axis=-1)
+        jacobian = (slopes * (scale / (2 * roots))[..., None]).reshape(len(roots), -1, size**2)
+        return (scale * (observed - roots)).reshape(len(roots), -1), jacobian
+
+    unitaries, contrasts = np.array(starts, dtype=complex), np.full(len(starts), 0.5)
+    damping, active = np.full(len(starts), 0.1), np.arange(len(starts))
+    residuals, jacobian = expand(unitaries, contrasts)
+    costs = (residuals**2).sum(axis=1) / 2
+    for _ in range(_ITERATIONS):
+        back = jacobian[active].swapaxes(1, 2)
+        ridge = (damping[active] * single.shots.sum())[:, None, None] * np.eye(size**2)
+        steps = np.linalg.solve(back @ jacobian[active] + ridge, back @ residuals[active, :, None])
+        moved = rotation(steps[..., 0]) @ unitaries[active]
+        changed = (contrasts[active] + steps[:, 0, 0]).clip(0.3, _MOST_CONTRAST)
+        new_residuals, new_jacobian = expand(moved, changed)
+        gains = costs[active] - (new_residuals**2).sum(axis=1) / 2
+        better, kept = gains > 0, active[gains > 0]
+        unitaries[kept], contrasts[kept] = moved[better], changed[better]
+        residuals[kept], jacobian[kept] = new_residuals[better], new_jacobian[better]
+        costs[kept] -= gains[better]
+        damping[active] *= np.where(better, 0.3, 5)
+        if not (active := active[abs(gains) > 1e-4 * costs[active]]).size:
+            break
+    return unitaries, costs

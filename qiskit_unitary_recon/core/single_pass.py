@@ -1,0 +1,45 @@
+"""The circuits that apply the gate once, as if they had no pulses but those of tomography.
+
+Ideal pulses are Clifford gates, so a layer before the gate only renames the input, and a layer
+after it only renames the measured axes and their outcomes.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from .counts import Counts
+from .cycles import GATE, cycle_steps, layer_pulses
+from .dense.layers import pulse_transfer
+from .paper.tomography import BLOCH
+from .paulis import from_digits
+
+
+def single_applications(counts: Counts) -> Counts:
+    """Return plain counts of depth 1, for closed forms and starting estimates."""
+    single = counts.select(counts.gate_uses == 1)
+    if single.cycles is None:
+        return single
+    preps, outcomes = single.preps.copy(), 2 * single.bases
+    for row, cycle in enumerate(single.cycles.tolist()):
+        steps = cycle_steps(cycle)
+        place = steps.index(GATE)
+        for layer in steps[:place]:
+            preps[row] = [
+                _moved(p)[s] for p, s in zip(layer_pulses(layer), preps[row], strict=True)
+            ]
+        for layer in reversed(steps[place + 1 :]):
+            pairs = zip(layer_pulses(layer), outcomes[row], strict=True)
+            outcomes[row] = [_moved(pulse).index(state) for pulse, state in pairs]
+    flipped = np.arange(single.table.shape[1]) ^ from_digits(outcomes % 2, 2)[:, None]
+    circuits, index = np.unique(np.hstack([preps, outcomes // 2]), axis=0, return_inverse=True)
+    table = np.zeros((len(circuits), single.table.shape[1]))
+    np.add.at(table, index, np.take_along_axis(single.table, flipped, axis=1))
+    preps, bases = np.hsplit(circuits, 2)
+    return Counts(preps, bases, np.ones(len(table), dtype=int), table)
+
+
+@cache
+def _moved(pulse: str) -> list[int]:
+    """Return the code of the state that a pulse makes of each of the six."""
+    return (BLOCH @ pulse_transfer(pulse).T @ BLOCH.T).argmax(axis=1).tolist()

@@ -1,0 +1,138 @@
+"""Warnings about the device: what the counts showed, its likely cause, and what to do."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core.dense.parts.slow_noise import THROUGHOUT, is_detuning
+from ..core.effects import Effects
+from ..core.fit import Misfit
+from ..core.paulis import pauli_labels, qubit_count
+
+_NOTABLE_MISFIT = 1.4
+"""Times the shot noise. Less than this only widens the error bars."""
+
+
+def device_faults(effects: Effects) -> list[str]:
+    """Return the effects that spoil a fit."""
+    return [
+        f"The fit had to give {what} errors far larger than it assumes, so it cannot be trusted. "
+        "Calibrate the one-qubit gates and check the labels of the records; strong drift or "
+        "leakage does this too."
+        for what in effects.outside_priors
+    ]
+
+
+def device_cautions(effects: Effects, misfit: Misfit) -> list[str]:
+    """Return the effects that a fit has allowed for."""
+    cautions = [
+        _changes_over_time(effects),
+        _leakage(effects),
+        _slow_noise(effects),
+        _angles_disagree(effects),
+        _decays_disagree(effects),
+        _unexplained(effects, misfit),
+        _calibration(effects),
+    ]
+    return [caution for caution in cautions if caution]
+
+
+def _names(sizes: Mapping[str, float]) -> str:
+    """Name some errors with their sizes, one for each qubit's frequency."""
+    largest: dict[str, float] = {}
+    for direction, size in sizes.items():
+        label = direction.removesuffix(THROUGHOUT)
+        name = f"the term {label}"
+        if is_detuning(label):
+            name = f"the frequency of qubit {label[::-1].index('Z')}"
+        largest[name] = max(largest.get(name, 0), abs(size))
+    return " and ".join(f"{name} ({1e3 * s:.2g} mrad)" for name, s in list(largest.items())[:3])
+
+
+def _changes_over_time(effects: Effects) -> str | None:
+    if effects.drift:
+        return (
+            f"The gate drifted during the run. From the first circuit to the last, these changed "
+            f"for each application: {_names(effects.drift)}. The result is the mean gate, with "
+            "wider error bars. Use fewer shots or a shorter run, or measure again once the device "
+            "has settled."
+        )
+    if effects.jitter:
+        return (
+            f"The gate changed from circuit to circuit, in rms for each application: "
+            f"{_names(effects.jitter)}. The likely cause is drift or slow frequency noise. The "
+            "result is the mean gate, with wider error bars. More circuits will help more than "
+            "more shots."
+        )
+    return None
+
+
+def _leakage(effects: Effects) -> str | None:
+    if effects.leakage is None or effects.leakage[0] < 3 * effects.leakage[1]:
+        return None
+    return (
+        f"The gate leaks: in {effects.leakage[0]:.2%} of applications a qubit leaves the levels 0 "
+        "and 1. The fit allows for this leakage, and counts it in the incoherent error. No "
+        "correction removes it: recalibrate the gate's pulse."
+    )
+
+
+def _slow_noise(effects: Effects) -> str | None:
+    if not effects.slow_noise:
+        return None
+    return (
+        "The depths disagree about the decay, which grows with the square of the depth. The cause "
+        f"is quasi-static noise in {_names(effects.slow_noise)}: a spectator qubit, or a drift. "
+        "The incoherent error is that of one application, and long sequences will do worse than "
+        "it suggests. Keep the neighbours in 0, or use echo pulses."
+    )
+
+
+def _angles_disagree(effects: Effects) -> str | None:
+    if not (shifts := effects.angle_disagreements):
+        return None
+    depth = max(shifts, key=lambda k: (float(np.linalg.norm(shifts[k])), k))
+    index = int(abs(shifts[depth]).argmax())
+    label = pauli_labels(qubit_count(len(shifts[depth]) + 1) // 2)[index + 1]
+    return (
+        f"The depths disagree about the gate: at {depth} repetitions {label} is "
+        f"{1e3 * shifts[depth][index]:+.2g} mrad from what the other depths give. The applications "
+        "are probably not all alike, through heating, pulse tails, drift or an off-resonant "
+        "coupling. The error bars hold both values. Use only the depths that your circuits reach."
+    )
+
+
+def _decays_disagree(effects: Effects) -> str | None:
+    if not (shifts := effects.decay_disagreements):
+        return None
+    depth = max(shifts, key=lambda k: abs(shifts[k]))
+    return (
+        f"The depths disagree about the decay: at {depth} repetitions the incoherent error is "
+        f"{shifts[depth]:+.1g} from what the other depths give, and its error bar holds both "
+        "values. Look for slow noise, a changing T1 or leakage, and use smaller depths."
+    )
+
+
+def _unexplained(effects: Effects, misfit: Misfit) -> str | None:
+    factors = {depth: f for depth, f in effects.misfit.items() if f > _NOTABLE_MISFIT}
+    named = effects.misfit or effects.jitter
+    if not factors and (named or misfit.widening <= _NOTABLE_MISFIT**2 or not misfit.excess):
+        return None
+    where = f" at the repetitions {list(factors)}" * (len(effects.depth_estimates) > 1)
+    factor = max(factors.values(), default=misfit.widening**0.5)
+    return (
+        f"Circuits{where * bool(factors)} scatter up to {factor:.1f} times more than shot noise "
+        "explains, and the error bars are wider for it. Likely causes are drift, crosstalk, faulty "
+        "one-qubit pulses and leakage. More shots will not help; method='amplified' fits the "
+        "pulses, and a shorter run sees less drift."
+    )
+
+
+def _calibration(effects: Effects) -> str | None:
+    if effects.calibration_offset is None:
+        return None
+    return (
+        f"The readout calibration differs from the other circuits by "
+        f"{effects.calibration_offset:.1%}, probably because the readout drifted. The error terms "
+        "hardly depend on it. With repetitions, the incoherent error does not either."
+    )

@@ -1,0 +1,41 @@
+"""Terms that one pass cannot tell from errors of the pulses around the gate."""
+
+import numpy as np
+
+from .terms import Terms, significance_threshold
+from .values import deviation, nominal
+
+_TYPICAL, _POOR = 0.005, 0.01
+"""Radians: the false term left by pulses that are off by 10 mrad, and by 20 mrad."""
+
+
+def doubt_pulses(terms: Terms) -> tuple[tuple[str, ...], list[str]]:
+    """Return the significant terms that are safe to correct, and any warning.
+
+    Pulses could explain a term that is no longer significant once their error joins its own.
+    """
+    threshold = significance_threshold(len(terms.values))
+
+    def explained_by(size: float) -> list[str]:
+        values = {label: terms.values[label] for label in terms.significant}
+        return [
+            label
+            for label, term in values.items()
+            if abs(nominal(term)) < threshold * np.hypot(size, deviation(term))
+        ]
+
+    doubted, held_back = explained_by(_POOR), explained_by(_TYPICAL)
+    if not doubted:
+        return terms.significant, []
+    warning = (
+        f"{_listed(doubted)} may come from errors of the pulses that prepare and measure (sx and "
+        "x), which one pass cannot tell from the gate's. To find out, use method='amplified', or "
+        "repetitions for the terms that commute with the gate."
+    )
+    if held_back:
+        warning += f" A correction leaves {_listed(held_back)} alone."
+    return tuple(label for label in terms.significant if label not in held_back), [warning]
+
+
+def _listed(labels: list[str]) -> str:
+    return ", ".join(labels[:8]) + f" and {len(labels) - 8} more" * (len(labels) > 8)

@@ -1,0 +1,68 @@
+"""Every part of the dense model, against finite differences."""
+
+import importlib
+import pkgutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import random_unitary
+
+from qiskit_unitary_recon import TomographyData
+from qiskit_unitary_recon.core.dense import catalogue, parts
+from qiskit_unitary_recon.core.dense.model import Point
+from qiskit_unitary_recon.core.dense.parts.part import Part
+from qiskit_unitary_recon.core.dense.parts.pauli_noise import PauliNoise
+from qiskit_unitary_recon.core.unitaries import rotation
+from qiskit_unitary_recon.data.tomography_data import counts_of
+
+for module in pkgutil.iter_modules(parts.__path__):
+    importlib.import_module(f"{parts.__name__}.{module.name}")
+UNITARY = random_unitary(4, 0).data
+CYCLES = ["", "gate X90:Y-180", "I:Y90 gate", "X-90:X180 Y90:I"]
+
+
+def whole_model(cycles, outcome):
+    """Return a model with every candidate, and a point at which nothing is zero."""
+    records = [
+        {"prep": prep, "basis": basis, "repetitions": k, "cycle": cycle, "counts": {outcome: 9}}
+        for prep, basis in [("0+", "XZ"), ("r1", "YY"), ("-l", "ZX")]
+        for k in (0, 1, 3)
+        for cycle in (cycles if k else [""])
+    ]
+    model = catalogue.standard_model(counts_of(TomographyData.from_records(records)), UNITARY)
+    for _ in range(2):  # Some are candidates only once others are in.
+        model = model.with_keys([*catalogue.candidates(model), (PauliNoise, "XY")])
+    sizes = np.random.default_rng(0).uniform(0.2, 1, len(model.names))
+    return model, Point(UNITARY, sizes * np.minimum(model.prior, 0.02))
+
+
+MODELS = [whole_model([""], "01"), whole_model(CYCLES, "01"), whole_model(CYCLES, "21")]
+
+
+@pytest.mark.parametrize("kind", [None, *Part.__subclasses__()], ids=lambda k: k and k.__name__)
+def test_the_derivatives(kind):
+    """`None` stands for the unitary. A part that no model has fails too."""
+    having = [(m, p) for m, p in MODELS if kind is None or m.part(kind)]
+    assert having
+    for model, point in having:
+        own = np.array([kind is None] * 15 + [name[0] is kind for name in model.names])
+        step = 1e-6 * own * np.random.default_rng(1).normal(size=len(own))
+        step[15:] *= np.minimum(1, 100 * model.prior)
+        ahead, behind = (
+            Point(rotation(np.r_[0, s * step[:15]]) @ UNITARY, point.values + s * step[15:])
+            for s in (1, -1)
+        )
+        change = (model.probabilities(ahead) - model.probabilities(behind)) / 2
+        assert abs(change).max() > 1e-8
+        for block in model.blocks(point, None):
+            assert np.allclose(block.jacobian @ step, change[block.rows], rtol=0, atol=1e-13)
+        first, second = (model.incoherent_error(p, "readout")[0] for p in (ahead, behind))
+        slope = model.incoherent_error(point, "readout")[1]
+        assert (first - second) / 2 == pytest.approx(slope @ step[15:], abs=1e-13)
+
+
+@pytest.mark.parametrize(("model", "point"), MODELS)
+def test_probabilities_sum_to_one(model, point):
+    moved = replace(point, unitary=random_unitary(4, 1).data)
+    assert np.allclose(model.probabilities(moved).sum(axis=1), 1, rtol=0, atol=1e-12)
