@@ -16,6 +16,24 @@ MAX_CIRCUITS = 100_000
 MAX_REPETITIONS = 1024
 MAX_OUTCOMES = 2**27
 """Circuits times 2^n: the size of the table of counts."""
+MAX_SHOTS = 10**7
+"""For one circuit of the command. It is what IBM allows for a whole job."""
+MAX_COUNT = 2**50
+"""For one outcome. A float holds it exactly."""
+MAX_TOTAL_COUNT = 2**60
+"""For all records together, so that no sum overflows."""
+MAX_FILE_BYTES = 2**28
+"""For a file that is read whole, which then takes about ten times its size in memory."""
+MAX_SAVED_BYTES = 2**32
+"""For counts as `TomographyData.save` lays them out, which are read line by line."""
+MAX_RESULT_BYTES = 2**29
+"""A result on ten qubits takes about half of this."""
+MAX_CIRCUIT_BYTES = 2**24
+MAX_NESTING = 64
+"""For brackets, includes and definitions of gates."""
+MAX_REGISTER_WIDTH = 10_000
+MAX_GATES = 100_000
+"""For a circuit in a file, with its definitions expanded."""
 
 
 def is_integer(value: Any) -> bool:
@@ -46,7 +64,7 @@ def check_weights(weights: Any, dimension: int) -> np.ndarray:
     """Return the spectrum of rho_B, scaled to sum to 1."""
     try:
         values = np.array(weights, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         values = np.zeros(0)
     if values.shape != (dimension,):
         raise ReconstructionError(

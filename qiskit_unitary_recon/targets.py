@@ -1,5 +1,8 @@
 """Turning whatever a user calls a target into a unitary matrix."""
 
+import re
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,8 @@ from .errors import ReconstructionError
 
 _PRINTED_PRECISION = 2e-3
 """A matrix copied with three or more decimals is this close to unitary."""
+_HARMLESS_ROUNDING = 2e-4
+"""Radians: about the smallest error bar that a run can reach."""
 
 
 def is_default(target: Any) -> bool:
@@ -45,7 +50,7 @@ def unitary_matrix(value: Any, num_qubits: int | None = None, name: str = "targe
         value = without_final_measurements(value)
     try:
         matrix = Operator(value).data
-    except (QiskitError, TypeError, ValueError) as error:
+    except (QiskitError, TypeError, ValueError, RecursionError) as error:
         raise ReconstructionError(
             f"The {name} must be a unitary circuit, gate, Operator or matrix; this "
             f"{type(value).__name__} is not: {error}"
@@ -57,12 +62,69 @@ def unitary_matrix(value: Any, num_qubits: int | None = None, name: str = "targe
         )
     if not np.isfinite(matrix).all():
         raise ReconstructionError(f"The {name} has elements that are not finite numbers.")
-    deviation = abs(matrix.conj().T @ matrix - np.eye(dimension)).max()
-    if not deviation < _PRINTED_PRECISION:
+    with np.errstate(over="ignore", invalid="ignore"):
+        deviation = abs(matrix.conj().T @ matrix - np.eye(dimension)).max()
+    if deviation < 1e-13:
+        return matrix.copy()
+    nearest = nearest_unitary(matrix) if deviation < 1 else np.eye(dimension)
+    distance = abs(nearest - matrix).max()
+    if not (deviation < _PRINTED_PRECISION or distance < _rounding(matrix)):
         raise ReconstructionError(
             f"The {name} is not unitary: U^dagger U is off the identity by {deviation:.2g}."
         )
-    return matrix.copy() if deviation < 1e-13 else nearest_unitary(matrix)
+    if distance > _HARMLESS_ROUNDING:
+        warnings.warn(
+            f"The {name} is rounded, so the nearest unitary is used. That can move the error terms "
+            f"by about {1e3 * distance:.1g} mrad. Give more decimals to avoid it.",
+            stacklevel=3,
+        )
+    return nearest
+
+
+def _rounding(matrix: np.ndarray) -> float:
+    """Return how far an element may be off if the matrix was rounded to two or three decimals."""
+    places = [k for k in (2, 3) if np.allclose(matrix, matrix.round(k), rtol=0, atol=1e-12)]
+    return 0.9 * 10.0 ** -places[0] if places else 0.0
+
+
+def active_wires(circuit: QuantumCircuit) -> list[int]:
+    """Return the wires on which some gate acts."""
+    steps = (s for s in circuit.data if not isinstance(s.operation, Barrier | Delay | Measure))
+    return sorted({circuit.find_bit(qubit).index for step in steps for qubit in step.qubits})
+
+
+def only_wires(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
+    """Return what a circuit does on some wires, in their order. No gate may act on the others."""
+    result = QuantumCircuit(len(wires), name=circuit.name, global_phase=circuit.global_phase)
+    result.add_bits(circuit.clbits)
+    place = {circuit.qubits[w]: k for k, w in enumerate(wires) if w < circuit.num_qubits}
+    for step in circuit.data:
+        qubits = [place[qubit] for qubit in step.qubits if qubit in place]
+        if qubits and isinstance(step.operation, Barrier):
+            result.barrier(qubits)
+        elif len(qubits) == len(step.qubits):
+            result.append(step.operation, qubits, step.clbits)
+    return result
+
+
+def on_measured_qubits(target: Any, num_qubits: int, physical_qubits: Any) -> Any:
+    """Return a target that is written on a device's qubits as one on the qubits measured."""
+    if not isinstance(target, QuantumCircuit):
+        return target
+    if target.layout is None and target.num_qubits <= num_qubits:
+        return target
+    active = active_wires(target)
+    known = isinstance(physical_qubits, list | tuple) and len(physical_qubits) == num_qubits
+    if known and all(isinstance(q, int) and q >= 0 for q in physical_qubits):
+        if set(active) <= set(physical_qubits):
+            return only_wires(target, physical_qubits)
+        if target.num_qubits != num_qubits:
+            raise ReconstructionError(
+                f"The target has {target.num_qubits} qubits and acts on {active}, but the qubits "
+                f"measured are {list(physical_qubits)}. Write it on those, or on "
+                f"{num_qubits} qubits."
+            )
+    return only_wires(target, active) if len(active) == num_qubits else target
 
 
 def matrix_to_json(matrix: np.ndarray | None) -> dict[str, Any] | None:
@@ -71,12 +133,43 @@ def matrix_to_json(matrix: np.ndarray | None) -> dict[str, Any] | None:
 
 
 def matrix_from_json(stored: Any) -> np.ndarray | None:
-    """Undo `matrix_to_json`."""
+    """Undo `matrix_to_json`, or read rows of numbers, of ``[real, imag]`` or of ``"1+2j"``."""
     if stored is None:
         return None
     try:
-        return np.array(stored["real"], dtype=float) + 1j * np.array(stored["imag"], dtype=float)
-    except (KeyError, TypeError, ValueError) as error:
+        if isinstance(stored, Mapping):
+            real, imaginary = _parts(stored)
+            matrix = np.array(real, dtype=float).astype(complex)
+            if imaginary is not None:
+                matrix.imag = np.array(imaginary, dtype=float).reshape(matrix.shape)
+        else:
+            if any(isinstance(row, str) for row in stored):
+                raise TypeError(stored)
+            matrix = np.array([list(map(parse_complex, row)) for row in stored])
+        if matrix.ndim != 2:
+            raise ValueError(matrix.shape)
+    except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise ReconstructionError(
-            'A stored target must be {"real": rows, "imag": rows}, two matrices of one shape.'
+            'A stored target must be rows of numbers, or {"real": rows, "imag": rows}, two '
+            "matrices of one shape."
         ) from error
+    return matrix
+
+
+def _parts(stored: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Return the real and any imaginary part. A misspelt one must not pass for zero."""
+    parts = {key.strip().lower()[:2]: value for key, value in stored.items()}
+    return parts["re"], parts["im"] if len(stored) > 1 else None
+
+
+def parse_complex(value: Any) -> complex:
+    """Return an element of a matrix, as JSON or a person writes it."""
+    if isinstance(value, Mapping):
+        value = [part or 0 for part in _parts(value)]
+    if isinstance(value, list):
+        real, imaginary = value
+        return complex(float(real), float(imaginary))
+    if isinstance(value, str):
+        text = value.strip().lower().replace("\N{MINUS SIGN}", "-").replace("*", "")
+        value = re.sub(r"\s*([-+])\s*", r"\1", text).replace("i", "j")
+    return complex(value)

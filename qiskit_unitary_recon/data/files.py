@@ -2,69 +2,143 @@
 
 import json
 import os
+import re
 import uuid
+from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..errors import ReconstructionError
+from ..limits import MAX_FILE_BYTES, MAX_NESTING
 
 PathLike = str | os.PathLike[str]
 
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive. Save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x89HDF": "an HDF5 file. Save its content as CSV or JSON",
+    b"{\\rtf": "rich text. Save it as plain text",
+}
+_MOST_CONTAINERS = 10**7
+"""Lists and objects in one JSON file. Each takes up to 200 bytes, however short its text."""
+JSON_START = re.compile(r'^[ \t]*(?:\{\s*["\'}]|\[\s*[-\d{\[\]"])', re.MULTILINE)
+"""The first line of JSON, which a title may precede."""
 
-def read_text(path: PathLike) -> str:
+
+def read_bytes(path: PathLike, limit: int = MAX_FILE_BYTES) -> bytes:
+    """Return a file's content, unless it is larger than ``limit``."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            # A pipe has no size.
+            raw = b"" if size > limit else file.read((size or limit) + 1)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise ReconstructionError(f"Cannot read {path}: {reason}.") from error
+    if max(size, len(raw)) > limit:
+        raise ReconstructionError(
+            f"{path} is larger than {limit >> 20} MiB, the limit for this kind of file. Check "
+            "that it is the file you meant."
+        )
+    return raw
+
+
+def read_text(path: PathLike, limit: int = MAX_FILE_BYTES) -> str:
     """Return a file's text, from UTF-8, UTF-16 or UTF-32, with any line ends."""
+    return decode_text(read_bytes(path, limit), path)
+
+
+def decode_text(raw: bytes, path: PathLike) -> str:
+    """Return the text of a file's bytes, with plain spaces and line ends."""
+    for start, kind in _NOT_TEXT.items():
+        if raw.startswith(start):
+            raise ReconstructionError(f"{path} is {kind}.")
+    # What carries meaning in our formats is ASCII, so a legacy code page only affects remarks.
     try:
-        raw = Path(path).read_bytes()
-    except OSError as error:
-        raise ReconstructionError(f"Cannot read {path}: {error.strerror}.") from error
-    # What carries meaning in JSON and QASM is ASCII, so a legacy code page only affects remarks.
-    encoding = json.detect_encoding(raw)
-    try:
-        text = raw.decode(encoding)
+        text = raw.decode(json.detect_encoding(raw))
     except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        text = raw.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
+    text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
+    text = text.lstrip("\ufeff").replace("\n\ufeff", "\n").rstrip("\x1a\0")
+    if not text or text.isspace():
+        raise ReconstructionError(f"{path} is empty.")
+    return text
 
 
-def read_json(path: PathLike) -> Any:
-    """Return a JSON file's content."""
+def read_json(path: PathLike, limit: int = MAX_FILE_BYTES) -> Any:
+    """Return the content of a file that holds one JSON value."""
+    first, *others = parse_json(read_text(path, limit), path)
+    if others:
+        raise ReconstructionError(f"{path} holds {1 + len(others)} JSON values, not one.")
+    return first
 
-    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        content = dict(pairs)
-        if len(content) < len(pairs):
-            keys = [key for key, _ in pairs]
-            repeated = next(key for key in keys if keys.count(key) > 1)
-            raise ReconstructionError(
-                f"{path} has the key {repeated!r} twice in one object. Keep one of them."
-            )
-        return content
 
+def parse_json(text: str, path: PathLike) -> list[Any]:
+    """Return the JSON values that follow one another in a text, below any title."""
+    if text.count("[") + text.count("{") > _MOST_CONTAINERS:
+        raise ReconstructionError(f"{path} has more than {_MOST_CONTAINERS:,} lists and objects.")
+    decoder, values = json.JSONDecoder(object_pairs_hook=_without_repeats), []
+    gap = re.compile(r"(?:[\s,]+|(?:#|//).*)*+")
+    start = JSON_START.search(text)
+    position = (
+        start.start() if start and not re.search('[{[]\\s*$|":', text[: start.start()]) else 0
+    )
     try:
-        return json.loads(read_text(path), object_pairs_hook=without_repeats)
+        while (position := gap.match(text, position).end()) < len(text):  # type: ignore[union-attr]
+            value, position = decoder.raw_decode(text, position)
+            values.append(value)
+        _check_nesting(values)
     except json.JSONDecodeError as error:
         raise ReconstructionError(
             f"{path} is not valid JSON: {error.msg} (line {error.lineno}, column {error.colno})."
-        ) from error
+        ) from None
+    except RecursionError:
+        raise ReconstructionError(f"{path} is nested more than {MAX_NESTING} deep.") from None
+    except ValueError as error:
+        raise ReconstructionError(f"{path} cannot be read: {error}.") from None
+    except MemoryError:
+        raise ReconstructionError(f"{path} is too large for the memory that is free.") from None
+    if not values:
+        raise ReconstructionError(f"{path} is empty.")
+    return values
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content = dict(pairs)
+    if len(content) < len(pairs):
+        ((repeated, _),) = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"it has the key {repeated!r:.40} twice in one object. Keep one of them")
+    return content
+
+
+def _check_nesting(level: list[Any]) -> None:
+    for _ in range(MAX_NESTING):
+        groups = (v.values() if type(v) is dict else v for v in level if type(v) in (dict, list))
+        level = [value for group in groups for value in group if type(value) in (dict, list)]
+    if level:
+        raise RecursionError
 
 
 def check_format(content: dict[str, Any], name: str, version: int, path: PathLike) -> None:
-    """Refuse a file of another kind, or from a later release."""
-    if content.get("format") != name:
-        raise ReconstructionError(f"{path} has the format {content.get('format')!r}, not {name!r}.")
-    if content.get("version") not in [kind(v + 1) for v in range(version) for kind in (int, str)]:
+    """Refuse a file of another kind, or of a version later than ``version``."""
+    found, number = content.get("format"), content.get("version")
+    if not isinstance(found, str) or found.strip().lower() != name:
+        raise ReconstructionError(f"{path} has the format {found!r:.60}, not {name!r}.")
+    if str(number).strip().removesuffix(".0") not in map(str, range(1, version + 1)):
         raise ReconstructionError(
-            f"{path} has format version {content.get('version')!r}, and this release reads "
-            f"up to version {version}. Upgrade qiskit-unitary-recon."
+            f"{path} has format version {number!r:.20}, and this release reads up to "
+            f"version {version}. Upgrade qiskit-unitary-recon."
         )
 
 
 def write_atomically(path: PathLike, pieces: Iterable[str]) -> None:
     """Write text beside ``path`` and move it into place once it is on disk."""
     final = Path(path).resolve()
-    partial = final.with_name(f".{uuid.uuid4().hex}.partial")
+    partial = final.parent / f".{uuid.uuid4().hex}.partial"
     try:
-        with partial.open("w", encoding="utf-8") as file:
+        with partial.open("w", encoding="utf-8", errors="backslashreplace") as file:
             file.writelines(pieces)
             file.flush()
             os.fsync(file.fileno())

@@ -3,21 +3,26 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from qiskit.quantum_info import Operator
-from qiskit_experiments.framework import ExperimentData
 
 from ..core.counts import Counts
 from ..core.designs.setting import Setting
 from ..errors import ReconstructionError
 from ..limits import check_method, check_weights
 from ..targets import matrix_from_json, matrix_to_json, unitary_matrix
-from .files import PathLike, check_format, read_json, write_atomically
-from .metadata import Run
-from .records import parse_records, parse_setting, records_of, settings_of, whole_number
-from .runs import read_experiment, read_jobs
+from .count_files import RECORDS_END, RECORDS_START, read_counts_file
+from .fields import parse_setting, whole_number
+from .files import PathLike, check_format, read_text, write_atomically
+from .records import parse_records, records_of, settings_of
+
+# The framework takes seconds to import, and a file of counts does not need it.
+if TYPE_CHECKING:
+    from qiskit_experiments.framework import ExperimentData
+
+    from .metadata import Run
 
 FORMAT = "qiskit-unitary-recon/counts"
 _VERSION = 2
@@ -42,6 +47,7 @@ class TomographyData:
     num_missing: int = 0
     metadata: dict[str, Any] = field(default_factory=dict)
     """Free notes that are saved with the data: backend, qubits, job ids, or your own."""
+    _left_out: tuple[str, ...] = ()
 
     @property
     def num_qubits(self) -> int:
@@ -80,26 +86,31 @@ class TomographyData:
         """
         if method is not None:
             check_method(method)
-        counts = parse_records(records)
+        counts, left_out = parse_records(records)
         n = counts.num_qubits
         return cls(
             counts,
             method,
             None if target is None else Operator(unitary_matrix(target, n)),
             None if weights is None else tuple(check_weights(weights, 2**n).tolist()),
+            _left_out=left_out,
         )
 
     @classmethod
-    def from_experiment_data(cls, data: ExperimentData) -> "TomographyData":
+    def from_experiment_data(cls, data: "ExperimentData") -> "TomographyData":
         """Take the counts of a `UnitaryReconstruction` or ``ProcessTomography`` run.
 
         This waits for the jobs. What failed jobs should have held is listed in `missing`.
         """
+        from .runs import read_experiment
+
         return from_run(read_experiment(data))
 
     @classmethod
     def from_jobs(cls, jobs: Iterable[Any], *, target: Any = None) -> "TomographyData":
         """Wait for the jobs of one run, such as ``service.job(job_id)``, and take their counts."""
+        from .runs import read_jobs
+
         data = from_run(read_jobs(jobs))
         if target is None:
             return data
@@ -125,30 +136,33 @@ class TomographyData:
             yield "{\n"
             for name, value in self._header().items():
                 yield f'"{name}": {json.dumps(value, ensure_ascii=False, default=_plain)},\n'
-            yield '"records": ['
+            yield RECORDS_START
             for index, record in enumerate(records_of(self._counts)):
                 yield (",\n" if index else "\n") + json.dumps(record)
-            yield "\n]}\n"
+            yield f"\n{RECORDS_END}\n"
 
         write_atomically(path, lines())
 
     @classmethod
     def load(cls, path: PathLike) -> "TomographyData":
-        """Read a file written by `save`, or a bare JSON list of records."""
-        content = read_json(path)
-        if not isinstance(content, dict):
-            content = {"records": content}
+        """Read a file written by `save`, records as JSON or JSON Lines, or a table as CSV."""
+        content = read_counts_file(path)
+        if "__type__" in content:
+            return _from_encoded_experiment(path)
         if content.keys() & {"format", "version"}:
             check_format(content, FORMAT, _VERSION, path)
         if "records" not in content:
             raise ReconstructionError(f"{path} holds neither a list of records nor 'records'.")
         method = content.get("method")
-        data = cls.from_records(
-            content["records"],
-            target=matrix_from_json(content.get("target")),
-            method=(method.strip().lower() or None) if isinstance(method, str) else method,
-            weights=content.get("weights"),
-        )
+        try:
+            data = cls.from_records(
+                content["records"],
+                target=matrix_from_json(content.get("target")),
+                method=(method.strip().lower() or None) if isinstance(method, str) else method,
+                weights=content.get("weights"),
+            )
+        except ReconstructionError as error:
+            raise ReconstructionError(f"{path}: {error}") from None
         try:
             missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
             number = whole_number("num_missing", content.get("num_missing") or len(missing))
@@ -160,12 +174,29 @@ class TomographyData:
         return replace(data, missing=missing, num_missing=number, metadata=metadata)
 
 
+def _from_encoded_experiment(path: PathLike) -> TomographyData:
+    """Read an ``ExperimentData`` that the framework's encoder wrote."""
+    from qiskit_experiments.framework import ExperimentDecoder
+
+    try:
+        return TomographyData.from_experiment_data(
+            json.loads(read_text(path), cls=ExperimentDecoder)
+        )
+    except Exception as error:  # The decoder passes on whatever a damaged object raises.
+        raise ReconstructionError(f"{path} holds no experiment with counts: {error}") from error
+
+
+def left_out_of(data: TomographyData) -> tuple[str, ...]:
+    """Return a sentence on any records that were given but are not in the data."""
+    return data._left_out  # noqa: SLF001
+
+
 def counts_of(data: TomographyData) -> Counts:
     """Return the arrays behind the data, for use inside the package."""
     return data._counts  # noqa: SLF001
 
 
-def from_run(run: Run) -> TomographyData:
+def from_run(run: "Run") -> TomographyData:
     """Return the data of a run, with what it planned but lacks."""
     data = TomographyData.from_records(
         run.records, target=run.target, method=run.method, weights=run.weights

@@ -1,21 +1,24 @@
 """The two functions that give a `Reconstruction`."""
 
 from collections.abc import Sequence
-from typing import Any
-
-from qiskit_experiments.framework import ExperimentData
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 from ..data import TomographyData
+from ..data.tomography_data import left_out_of
 from ..limits import check_choice, check_method
 from ..reconstruction.analysis import analyse_counts
 from ..reconstruction.channels import analyse_channel
 from ..reconstruction.estimation import ESTIMATORS
-from ..targets import is_default, unitary_matrix
+from ..targets import is_default, on_measured_qubits, unitary_matrix
 from .reconstruction import Reconstruction
+
+if TYPE_CHECKING:
+    from qiskit_experiments.framework import ExperimentData
 
 
 def reconstruct(
-    data: ExperimentData | TomographyData,
+    data: "ExperimentData | TomographyData",
     *,
     target: Any = "default",
     method: str | None = None,
@@ -45,10 +48,12 @@ def reconstruct(
     if is_default(target):
         target = data.target
     if target is not None:
+        target = on_measured_qubits(target, data.num_qubits, data.metadata.get("physical_qubits"))
         target = unitary_matrix(target, data.num_qubits)
     findings = analyse_counts(
         data, target, method=method, estimator=estimator, readout_correction=readout_correction
     )
+    findings = replace(findings, warnings=(*findings.warnings, *left_out_of(data)))
     return Reconstruction(**vars(findings))
 
 

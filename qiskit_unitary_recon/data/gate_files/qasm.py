@@ -1,0 +1,124 @@
+"""Parsing OpenQASM 2 and 3, with every standard gate known whether it is included or not."""
+
+import contextlib
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from qiskit import QuantumCircuit, qasm2, qasm3
+from qiskit.circuit import Gate
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+from ...errors import ReconstructionError
+from .source import DEFINITION, STANDARD_INCLUDE, called_names, defined_gates
+
+STANDARD_GATES = {
+    name: gate
+    for name, gate in get_standard_gate_name_mapping().items()
+    if isinstance(gate, Gate) and gate.num_qubits
+}
+_SYNONYMS = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "i": "id", "sqrtx": "sx"}
+_HEADER = re.compile(r"\s*OPENQASM\s+(\d)[\d.]*\s*;")
+
+
+def standard_gate(name: str) -> Gate | None:
+    """Return the gate that Qiskit knows by a name, in any case, or by a common synonym."""
+    return STANDARD_GATES.get(_SYNONYMS.get(name.lower(), name.lower()))
+
+
+def parse_qasm(code: str, path: Path) -> QuantumCircuit:
+    """Return the circuit of a program whose size has been checked."""
+    header = _HEADER.match(code)
+    if header:
+        is_old = header[1] == "2"
+    else:
+        is_new = re.search(r"stdgates|\b(qubit|bit|const|gphase|let)\b|[$@]", code)
+        is_old = "qelib1.inc" in code or not is_new
+    body = "\n" * header[0].count("\n") + code[header.end() :] if header else code
+    body = _with_standard_names(body)
+    return _parse_qasm2(body, path) if is_old else _parse_qasm3(body, path)
+
+
+def _with_standard_names(code: str) -> str:
+    """Respell calls such as ``CNOT`` that the program does not define."""
+    defined = {"U", "CX", *defined_gates(code)}
+
+    def respell(call: re.Match[str]) -> str:
+        gate = None if call[2] in defined else standard_gate(call[2])
+        if gate is None or gate.name in defined:
+            return call[0]
+        return call[1] + gate.name
+
+    return re.sub(r"((?:^|[;{}@])\s*+)(\w++)(?=\s*+[\w($])", respell, code)
+
+
+@contextlib.contextmanager
+def explaining(problem: str) -> Iterator[None]:
+    """Turn whatever a parser raises into one line."""
+    # OpenQASM 3's parser prints its complaint, and raises an exception that says nothing.
+    with contextlib.redirect_stderr(io.StringIO()) as complaint:
+        try:
+            yield
+        except (ReconstructionError, KeyboardInterrupt):
+            raise
+        except BaseException as error:  # A panic in Qiskit's Rust code is no Exception.
+            reason = complaint.getvalue() or str(getattr(error, "message", error)) or "bad syntax"
+            reason = re.sub(r"^<input>:(\d+),\d+", r"line \1", reason.strip() or "bad syntax")
+            raise ReconstructionError(f"{problem}: {reason.splitlines()[0][:200]}") from error
+
+
+def _undefined(code: str) -> list[str]:
+    return sorted(set(called_names(code)) - set(defined_gates(code)) - {"U", "CX"})
+
+
+def _parse_qasm2(code: str, path: Path) -> QuantumCircuit:
+    """Supply the gates that the file uses, but let its own definitions stand."""
+    legacy = {gate.name: gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS}
+    # Qiskit's export declares the delay as opaque.
+    known = [legacy["delay"]] if re.search(r"\bopaque\s+delay\b", code) else []
+    for name in _undefined(code):
+        if name in legacy:
+            shape = legacy[name].num_params, legacy[name].num_qubits, legacy[name].constructor
+        elif (gate := STANDARD_GATES.get(name)) is not None:
+            shape = len(gate.params), gate.num_qubits, gate.base_class
+        else:
+            continue
+        known.append(qasm2.CustomInstruction(name, *shape, builtin=True))
+    program = "OPENQASM 2.0;" + STANDARD_INCLUDE.sub("", code)
+    with explaining(f"{path} is not valid OpenQASM 2"):
+        return qasm2.loads(
+            program, custom_instructions=known, custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL
+        )
+
+
+def _parse_qasm3(code: str, path: Path) -> QuantumCircuit:
+    import openqasm3
+    import qiskit_qasm3_import
+
+    from .constants import ConstantFolder
+
+    with explaining(f"{path} is not valid OpenQASM 3"):
+        program = openqasm3.parse(f"OPENQASM 3.0;{_preamble(code)}{STANDARD_INCLUDE.sub('', code)}")
+    with explaining(f"{path} has a mistake, or OpenQASM 3 that is unsupported here"):
+        return qiskit_qasm3_import.convert(ConstantFolder(path).visit(program))
+
+
+def _preamble(code: str) -> str:
+    """Return one line that defines the standard gates which a program uses and does not define."""
+    included = {gate.name for gate in qasm3.STDGATES_INC_GATES}
+    undefined, defined = _undefined(code), set(defined_gates(code))
+    if defined & included and not STANDARD_INCLUDE.search(code):
+        return ""
+    definitions = {"u": "gate u(a, b, c) q { U(a, b, c) q; }"} if "u" in undefined else {}
+    for name in undefined:
+        # An exported definition may lose its global phase, which a control would show.
+        controlled = re.search(rf"(ctrl|pow)\b[^;]*@\s*{name}\b", code)
+        if name in included or controlled or (gate := STANDARD_GATES.get(name)) is None:
+            continue
+        circuit = QuantumCircuit(gate.num_qubits)
+        circuit.append(gate, circuit.qubits)
+        for found in DEFINITION.finditer(qasm3.dumps(circuit)):
+            definitions.setdefault(found[1], found[0])
+    needed = (text for name, text in definitions.items() if name not in defined)
+    return " ".join(['include "stdgates.inc";', *needed]).replace("\n", " ")

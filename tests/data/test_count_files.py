@@ -1,0 +1,170 @@
+"""Counts as spreadsheets and other programs save them."""
+
+import contextlib
+import csv
+import io
+import json
+import re
+
+import pytest
+from damage import damaged
+from helpers import LOPSIDED, SAMPLES, records
+from hypothesis import given, settings
+
+from qiskit_unitary_recon import ReconstructionError, TomographyData
+from qiskit_unitary_recon.data import count_files
+
+CLEAN = records(LOPSIDED, "balanced", shots=4000, repetitions=(1, 4))
+OUTCOMES = ["00", "01", "10", "11"]
+LABELS = ["prep", "basis", "repetitions"]
+
+
+def labels(record):
+    return [record[name] for name in LABELS]
+
+
+def long(count=str, clean=CLEAN):
+    rows = [[*labels(r), key, count(n)] for r in clean for key, n in r["counts"].items()]
+    return [[*LABELS, "outcome", "count"], *rows]
+
+
+def wide(count=str, name=str, clean=CLEAN):
+    rows = [[*labels(r), *(count(r["counts"].get(key, 0)) for key in OUTCOMES)] for r in clean]
+    return [[*LABELS, *map(name, OUTCOMES)], *rows]
+
+
+def as_numbers(rows):
+    return [[int(c) if re.fullmatch(r"[-+]?\d+", str(c)) else c for c in row] for row in rows]
+
+
+def with_column(rows, name, cell):
+    return [[*rows[0], name], *([*row, cell(index)] for index, row in enumerate(rows[1:]))]
+
+
+def merged(rows):
+    pairs = zip([[], *rows], rows, strict=False)
+    return [["", "", "", *row[3:]] if row[:3] == above[:3] else row for above, row in pairs]
+
+
+def text(rows, separator=","):
+    file = io.StringIO()
+    csv.writer(file, delimiter=separator, lineterminator="\n").writerows(rows)
+    return file.getvalue()
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, encoding="utf-8"):
+        raw = content if isinstance(content, bytes) else content.encode(encoding)
+        (tmp_path / "counts").write_bytes(raw)
+        return TomographyData.load(tmp_path / "counts")
+
+    return load
+
+
+FILES = {
+    "a row for each outcome": text(long()),
+    "a column for each outcome": text(wide()),
+    "rows without zeros": text(as_numbers(long())),
+    "columns without zeros": text(as_numbers(wide())),
+    "named columns": text(wide(name="counts.{}".format), "\t"),
+    "decimal commas": text(long(lambda n: f"{n},000"), ";"),
+    "thousands": text(long("{:,}".format)),
+    "German thousands": text(wide(lambda n: f"{n:,}".replace(",", ".")), ";"),
+    "percent": text(with_column(wide(lambda n: f"{n / 40:.3f}%"), "Shots", lambda _: "4,000")),
+    "a column of the user's": text(with_column(long(), "error bar", float)),
+    "merged cells": text(merged(long())),
+    "guarded labels": text([[f'="{cell}"' for cell in row] for row in wide()]),
+    "an index and totals": text([*with_column(wide(), "", int), ["Total", "", "", 1, 2, 3, 4, ""]]),
+    "aligned with spaces": "\n".join("".join(f"{c:>12}" for c in row) for row in wide()),
+    "dictionaries": text([[*LABELS, "counts"], *([*labels(r), r["counts"]] for r in CLEAN)]),
+    "JSON Lines": "\n".join(map(json.dumps, CLEAN)),
+    "JSON": json.dumps(CLEAN, indent=1),
+}
+
+
+@pytest.mark.parametrize("kind", FILES)
+def test_the_same_data_however_it_is_saved(load, kind):
+    clean, content = TomographyData.from_records(CLEAN), FILES[kind]
+    titled = "Counts of the café's gate; state, basis\n\n" + content.replace("\n", "\n\n", 3)
+    assert load(content) == clean
+    assert load(titled.replace("\n", "\r\n"), "utf-16") == clean
+    assert load(titled.replace("\n", "\r"), "cp1252") == clean
+    assert load(content + "\n\n", "utf-8-sig") == clean
+
+
+def test_a_table_that_lists_everything_twice_is_added_up(load):
+    assert load(text(long()) * 2) == TomographyData.from_records(CLEAN * 2)
+
+
+def test_a_sign_that_a_spreadsheet_may_have_dropped_is_not_guessed(load):
+    choi = records(LOPSIDED, "choi")
+    assert load(text(wide(clean=choi))) == TomographyData.from_records(choi)
+    with pytest.raises(ReconstructionError, match=r"could have been 00 or \+0. Format"):
+        load(text(as_numbers(wide(clean=choi))))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (text(long()).replace("repetitions", "k"), "unknown field 'k'"),
+        (text(wide()).replace("repetitions", "k"), "unknown field 'k'"),
+        (text(long()).replace("++", "#NAME?"), "taken for a formula"),
+        (text(wide()).rsplit(",", 2)[0], "cut off"),
+        ("prep,basis,0,1\n0,Z,5,5\n0,X,many,5", "Line 3 .*'many'"),
+        ("prep,basis,0,1\n0,Z,1,024,5", "line 2 has more cells"),
+        ("prep,basis,0,0\n0,Z,1,5", "twice"),
+        ("prep,basis,count\n0,Z,5", "which outcome"),
+        ("a,b\n1,2", "header such as"),
+        (b"PK\x03\x04...", "Save the sheet as CSV"),
+        (" \n", "empty"),
+        ("[" * 100_000 + "]" * 100_000, "nested more than 64"),
+        ('{"records": [], "metadata": ' + "[" * 200 + "]" * 200 + "}", "nested more than 64"),
+        ("[" + "9" * 5000 + "]", "digits"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_file_gets_its_cause(load, content, cause):
+    with pytest.raises(ReconstructionError, match=cause):
+        load(content)
+
+
+def test_a_file_of_five_gigabytes_is_not_read(tmp_path):
+    with open(tmp_path / "a.json", "wb") as file:
+        file.truncate(5 * 10**9)
+    with pytest.raises(ReconstructionError, match="larger than 256 MiB"):
+        TomographyData.load(tmp_path / "a.json")
+
+
+def test_a_large_file_that_we_saved_is_read_line_by_line(tmp_path, monkeypatch):
+    path, data = tmp_path / "a.json", TomographyData.from_records(CLEAN, target=LOPSIDED)
+    data.save(path)
+    monkeypatch.setattr(count_files, "MAX_FILE_BYTES", 2000)
+    monkeypatch.delattr(count_files, "read_text")
+    assert TomographyData.load(path) == data
+    path.write_text(path.read_text().removesuffix("]}\n"))
+    with pytest.raises(ReconstructionError, match="cut off"):
+        TomographyData.load(path)
+
+
+def test_experiment_data_that_the_framework_saved():
+    assert TomographyData.load(SAMPLES / "version_1.experiment.json").method == "balanced"
+
+
+@pytest.mark.filterwarnings("ignore:.*(left out|negative axis)")
+@settings(max_examples=400)
+@given(
+    damaged(
+        text(long(clean=CLEAN[:2])),
+        text(wide(clean=CLEAN[:3]), ";"),
+        (SAMPLES / "version_1.json").read_text(),
+        (SAMPLES / "version_2.json").read_text(),
+    )
+)
+def test_no_file_ends_in_a_traceback(tmp_path_factory, content):
+    path = tmp_path_factory.getbasetemp() / "damaged-counts"
+    path.write_bytes(content)
+    with contextlib.suppress(ReconstructionError):
+        read = TomographyData.load(path)
+        read.save(path)
+        assert TomographyData.load(path).records == read.records

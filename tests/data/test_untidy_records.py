@@ -1,0 +1,116 @@
+"""Records in other people's conventions: read as the clean form, or refused with the cause."""
+
+import contextlib
+
+import pytest
+from helpers import LOPSIDED, records
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from qiskit_unitary_recon import ReconstructionError, TomographyData, reconstruct
+
+CLEAN = records(LOPSIDED, "balanced", repetitions=(1, 4))
+GOOD = {"prep": "0+", "basis": "XZ", "counts": {"00": 480, "11": 520}}
+data = TomographyData.from_records
+
+
+def recounted(key=str, count=int, clean=CLEAN, **extra):
+    return [
+        {**r, "counts": {key(k): count(n) for k, n in r["counts"].items()}, **extra} for r in clean
+    ]
+
+
+def renamed(**names):
+    return [{names.get(name, name): value for name, value in r.items()} for r in CLEAN]
+
+
+def relabelled(labels):
+    return [{**r, "prep": r["prep"].translate(str.maketrans(labels))} for r in CLEAN]
+
+
+UNTIDY = {
+    "0.57 * 1000": recounted(count=lambda n: n / 1000 * 1000 * (1 - 1e-16)),
+    "57.0 as text": recounted(count=lambda n: f"{n}.0"),
+    "integer keys": recounted(key=lambda key: int(key, 2)),
+    "integer keys through JSON": recounted(key=lambda key: str(int(key, 2))),
+    "bitstrings as integers": recounted(key=int),
+    "frequencies": recounted(count=lambda n: n / 1000, shots=1000),
+    "shots beside counts": recounted(shots=1000),
+    "+i and -i": relabelled({"r": "+i", "l": "-i"}),
+    "axes and signs": relabelled(
+        dict(zip("01+-rl", ["Z+", "Z-", "Xp", "Xm", "Y+", "Y-"], strict=True))
+    ),
+    "other names": renamed(repetitions="num_repetitions", prep="Input State", basis="meas_basis"),
+    "a cycle of the user's own": recounted(cycle=3, order="first"),
+}
+
+
+@pytest.mark.parametrize("kind", UNTIDY)
+def test_the_same_data(kind):
+    assert data(UNTIDY[kind]) == data(CLEAN)
+
+
+@pytest.mark.parametrize("key", [int, lambda key: int(key, 2)], ids=["bitstring", "number"])
+def test_the_other_keys_tell_what_10_means_on_four_qubits(key):
+    counts = [{"0010": 1, "1010": 2}, {"0011": 3, "1011": 4}, {"0010": 5}]
+    clean = [
+        {"prep": "0000", "basis": 4 * a, "counts": c} for a, c in zip("XYZ", counts, strict=True)
+    ]
+    assert data(recounted(key, clean=clean)) == data(clean)
+
+
+def test_a_negative_axis_exchanges_that_qubits_outcomes():
+    with pytest.warns(UserWarning, match="readout errors"):
+        flipped = data([{"prep": "0+", "basis": "-XZ", "counts": {"10": 480, "01": 520}}])
+    assert flipped == data([GOOD])
+
+
+@pytest.mark.parametrize("name", ["k", "length", "layers", "n_reps", "Depth", "gate count"])
+def test_an_ignored_field_never_tells_apart_what_is_added_up(name):
+    with pytest.raises(ReconstructionError, match=f"'{name}'.*'repetitions'"):
+        data(renamed(repetitions=name))
+
+
+def test_repeats_from_two_jobs_are_added_up():
+    both = data([GOOD | {"job_id": "a", "fridge": 1}, GOOD | {"job_id": "b", "fridge": 1}])
+    assert both.records[0]["counts"] == {"00": 960, "11": 1040}
+
+
+def test_a_record_that_is_too_deep_is_left_out():
+    with pytest.warns(UserWarning, match="left out: 1 of them, with up to 2048"):
+        some = data([*CLEAN, GOOD | {"repetitions": 2048}])
+    assert some == data(CLEAN)
+    assert "2048" in reconstruct(some).warnings[-1]
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"counts": {"00": 0.48, "11": 0.52}}, "add the field 'shots'"),
+        ({"counts": {"00": 0.48, "11": 0.42}, "shots": 100}, "add up to 0.9"),
+        ({"counts": {"00": 0.4837, "11": 0.5163}, "shots": 100}, "mitigated"),
+        ({"counts": {"0": 5, "1": 7}}, "width 2"),
+        ({"counts": {4: 5, 0: 7}}, "width 2"),
+        ({"counts": {"00": 10**30}}, "limit"),
+        ({"repetitions": 1, "num_repetitions": 4}, "both"),
+    ],
+)
+def test_what_is_unclear_is_refused(change, cause):
+    with pytest.raises(ReconstructionError, match=cause):
+        data([GOOD | change])
+
+
+scalars = (
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text("01+-2XZx.e9 ", max_size=4)
+)
+values = scalars | st.lists(scalars, max_size=2) | st.dictionaries(scalars, scalars, max_size=3)
+names = st.sampled_from([*GOOD, "repetitions", "shots", "cycle", "order", "probabilities", "k"])
+
+
+@pytest.mark.filterwarnings("ignore:.*(left out|negative axis)")
+@settings(max_examples=200)
+@given(st.lists(st.dictionaries(names, values, max_size=2), max_size=2))
+def test_no_record_ends_in_a_traceback(changes):
+    with contextlib.suppress(ReconstructionError):
+        read = data([GOOD | change for change in changes])
+        assert data(read.records) == read
