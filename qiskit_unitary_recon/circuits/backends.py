@@ -1,11 +1,11 @@
-"""What the experiment needs to know about a backend."""
+"""Kinds of backend, and what a backend reports about its qubits."""
 
 import copy
+from collections.abc import Iterator, Sequence
 from typing import Any
 
-from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
-from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime import IBMBackend
@@ -13,7 +13,8 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ..errors import ReconstructionError
 
-_STANDARD = get_standard_gate_name_mapping()
+_BROKEN = 0.5
+"""A reported error from which on a gate does not work. IBM marks failed calibrations with 1."""
 
 
 def is_device(backend: BackendV2 | None) -> bool:
@@ -22,7 +23,7 @@ def is_device(backend: BackendV2 | None) -> bool:
 
 
 def has_ibm_limits(backend: BackendV2 | None) -> bool:
-    """Return whether jobs are split as for IBM's service. A fake device rehearses that."""
+    """Return whether IBM's rules apply: on its devices, and on the fakes that rehearse them."""
     return is_device(backend) or isinstance(backend, FakeBackendV2)
 
 
@@ -34,6 +35,12 @@ def check_backend(backend: Any) -> BackendV2 | None:
             "AerSimulator(noise_model=...), a fake backend or service.backend(name)."
         )
     return backend
+
+
+def copies_a_device(simulator: AerBackend) -> bool:
+    """Return whether Aer was given a device's target, as by ``AerSimulator.from_backend``."""
+    # Aer keeps a target that it was given, and otherwise builds a new one on every request.
+    return simulator.target is simulator.target
 
 
 def noise_names(backend: BackendV2 | None) -> frozenset[str]:
@@ -48,7 +55,8 @@ def with_noise_model(backend: BackendV2 | None, noise_model: Any) -> BackendV2 |
         return backend
     if backend is not None and not isinstance(backend, AerSimulator):
         raise ReconstructionError(
-            f"noise_model applies to an AerSimulator, not to {backend.name}, which has its own."
+            f"noise_model applies only to simulators of the class AerSimulator, not to "
+            f"{backend.name}, which has its own noise."
         )
     if backend is None:
         return AerSimulator(noise_model=noise_model)
@@ -57,34 +65,34 @@ def with_noise_model(backend: BackendV2 | None, noise_model: Any) -> BackendV2 |
     return simulator
 
 
-def local_target(backend: BackendV2 | None, qubits: tuple[int, ...]) -> Target:
-    """Return what the backend can do on ``qubits``, renumbered from 0.
+def reported_error(
+    circuit: QuantumCircuit, backend: BackendV2 | None, qubits: Sequence[int]
+) -> float | None:
+    """Return the sum of the errors that the backend reports for a circuit's working gates."""
+    errors = [error for *_, error in _reported(circuit, backend, qubits) if error < _BROKEN]
+    return sum(errors) or None
 
-    Transpiling against this cannot touch any other qubit.
-    """
-    whole = (backend or AerSimulator()).target
-    if backend is not None and whole.num_qubits is not None and max(qubits) >= whole.num_qubits:
-        raise ReconstructionError(
-            f"physical_qubits={list(qubits)} is out of range: {backend.name} has qubits 0 to "
-            f"{whole.num_qubits - 1}."
-        )
-    place = {qubit: index for index, qubit in enumerate(qubits)}
-    target = Target(num_qubits=len(qubits), dt=whole.dt)
-    for name in sorted(whole.operation_names):
-        operation, sites = whole.operation_from_name(name), whole.qargs_for_operation_name(name)
-        if isinstance(operation, type) or (name not in _STANDARD and name != "unitary"):
-            continue
-        if sites is None:
-            if operation.num_qubits <= len(qubits):
-                target.add_instruction(operation, name=name)
-        elif inside := [site for site in sites if place.keys() >= set(site)]:
-            properties = {tuple(place[qubit] for qubit in site): None for site in inside}
-            target.add_instruction(operation, properties, name=name)
-    if backend is None or isinstance(backend, AerBackend):
-        # Aer runs these whatever basis its noise model declares.
-        for name in {"rz", "sx", "x", "id", "delay"} - set(target.operation_names):
-            target.add_instruction(_STANDARD[name])
-        entangles = any(operation.num_qubits == 2 for operation in target.operations)
-        if len(qubits) > 1 and not entangles and whole.build_coupling_map() is None:
-            target.add_instruction(_STANDARD["cx"])
-    return target
+
+def broken_gates(
+    circuit: QuantumCircuit, backend: BackendV2 | None, qubits: Sequence[int]
+) -> list[str]:
+    """Return a warning for each instruction of a circuit that the backend reports as broken."""
+    return [
+        f"The backend reports an error of {error:.3g} for {name} on the qubits {list(site)}, which "
+        "marks it as broken or not calibrated. Expect a poor result, or choose other qubits."
+        for name, site, error in dict.fromkeys(_reported(circuit, backend, qubits))
+        if error >= _BROKEN
+    ]
+
+
+def _reported(
+    circuit: QuantumCircuit, backend: BackendV2 | None, qubits: Sequence[int]
+) -> Iterator[tuple[str, tuple[int, ...], float]]:
+    """Yield the name, physical qubits and reported error of each instruction that has one."""
+    target = {} if backend is None else backend.target
+    for step in circuit.data:
+        site = tuple(qubits[circuit.find_bit(qubit).index] for qubit in step.qubits)
+        sites = target.get(step.name) or {}
+        properties = sites.get(site) or sites.get(None)
+        if properties is not None and properties.error is not None:
+            yield step.name, site, properties.error

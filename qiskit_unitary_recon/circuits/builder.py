@@ -1,59 +1,46 @@
 """Composing preparation, gate and measurement by hand, so that nothing can merge them."""
 
-from collections.abc import Callable, Iterable, Sequence
-from math import pi
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
-from qiskit.circuit.library import RZGate, SXGate, XGate
-from qiskit.providers import BackendV2
-from qiskit_aer.backends.aerbackend import AerBackend
-from qiskit_ibm_runtime.exceptions import IBMInputValueError
-from qiskit_ibm_runtime.utils import validate_isa_circuits
+from qiskit.circuit import Gate
 
-from ..core.cycles import GATE, MEASURING, PREPARING, PULSES, Pulse, cycle_steps, layer_pulses
+from ..core.cycles import GATE, MEASURING, PREPARING, PULSES, cycle_steps, layer_pulses
 from ..core.designs.setting import Setting
 from ..core.progress import progress
-from ..errors import ReconstructionError
-from .backends import is_device
-
-
-def pulse_circuit(pulse: Pulse, num_qubits: int) -> QuantumCircuit:
-    """Return rz(-p), ``sx`` or ``x``, rz(p) on every qubit: a turn about the axis at angle p."""
-    circuit = QuantumCircuit(num_qubits)
-    phase = (0, pi / 2, pi, -pi / 2)[pulse.quarter_turns]
-    if pulse.gate is not None:
-        turn = {"sx": SXGate(), "x": XGate()}[pulse.gate]
-        for gate in (RZGate(-phase), turn, RZGate(phase)) if phase else (turn,):
-            circuit.append(gate, [circuit.qubits])
-    return circuit
+from .pulses import pulse_gates
 
 
 class CircuitBuilder:
-    """Builds the circuit of any setting from parts that were each translated once."""
+    """Builds the circuit of any setting from parts that were each translated once.
+
+    Args:
+        gate: The gate under test. Its wire i runs on ``qubits[i]``.
+        qubits: The qubits of the circuits that are built.
+        pulses: For each wire, the gates of each pulse. By default ``rz``, ``sx`` and ``x``.
+        ancillas: Wires that get no pulses. They are read into the highest classical bits.
+    """
 
     def __init__(
         self,
         gate: QuantumCircuit,
         qubits: Sequence[int],
-        translate: Callable[[QuantumCircuit], QuantumCircuit] | None = None,
+        pulses: Sequence[Mapping[str, list[Gate]]] | None = None,
+        ancillas: Sequence[int] = (),
     ) -> None:
         self._qubits = list(qubits)
+        self._data = [wire for wire in range(len(qubits)) if wire not in ancillas]
+        standard = {name: pulse_gates(pulse) for name, pulse in PULSES.items()}
+        self._pulses = pulses or [standard] * len(qubits)
         self._empty = QuantumCircuit(
             QuantumRegister(max(qubits) + 1, "q"), ClassicalRegister(len(qubits), "c")
         )
-        self._pulses = {}
-        for name, pulse in PULSES.items():
-            layer = pulse_circuit(pulse, len(qubits))
-            layer = translate(layer) if translate and pulse.gate else layer
-            for index, qubit in enumerate(layer.qubits):
-                self._pulses[name, index] = [
-                    step.operation for step in layer if qubit in step.qubits
-                ]
         self._gate = self._empty.compose(gate, self._qubits)
         self._gate.barrier(self._qubits)
         self._measurement = self._empty.copy_empty_like()
-        self._measurement.measure(self._qubits, self._empty.clbits)
+        read = [self._qubits[wire] for wire in (*self._data, *ancillas)]
+        self._measurement.measure(read, self._empty.clbits)
         self._layers: dict[tuple[str, ...], QuantumCircuit] = {}
         self._bodies: dict[tuple[str, int], QuantumCircuit] = {}
 
@@ -97,9 +84,9 @@ class CircuitBuilder:
         names = tuple(pulses)
         if names not in self._layers:
             layer = self._layers[names] = self._empty.copy_empty_like()
-            for index, name in enumerate(reversed(names)):
-                for operation in self._pulses[name, index]:
-                    layer.append(operation, [self._qubits[index]])
+            for wire, name in zip(self._data, reversed(names), strict=True):
+                for operation in self._pulses[wire][name]:
+                    layer.append(operation, [self._qubits[wire]])
             layer.barrier(self._qubits)
         return self._layers[names]
 
@@ -108,18 +95,3 @@ class CircuitBuilder:
         for part in parts:
             circuit.compose(part, inplace=True, copy=False)
         return circuit
-
-
-def check_runnable(circuits: list[QuantumCircuit], backend: BackendV2 | None) -> None:
-    """Refuse circuits that the device cannot run. The sampler does not look."""
-    # Aer runs more than its target lists, which a noise model narrows to the gates that it names.
-    if backend is None or isinstance(backend, AerBackend) or backend.num_qubits is None:
-        return
-    try:
-        validate_isa_circuits(circuits, backend.target)
-        if is_device(backend):
-            for circuit in circuits:
-                backend.check_faulty(circuit)
-    except (IBMInputValueError, ValueError) as error:
-        reason = str(error).strip("'\"").split(" Circuits that do not match")[0]
-        raise ReconstructionError(f"{backend.name} cannot run the circuits: {reason}") from error

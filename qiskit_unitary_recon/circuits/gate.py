@@ -2,6 +2,8 @@
 
 import warnings
 from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,11 +14,51 @@ from qiskit.quantum_info import Operator
 
 from ..errors import ReconstructionError
 from ..limits import MAX_QUBITS, is_integer
-from ..targets import unitary_matrix, without_final_measurements
+from ..targets import is_default, unitary_matrix, without_final_measurements
+from .ancillas import ancilla_wires, on_data_qubits
+from .contents import fingerprint, is_noise, short_name, without_noise
 
 
-def gate_and_qubits(gate: Any, physical_qubits: Any) -> tuple[QuantumCircuit, tuple[int, ...]]:
-    """Return the gate as a unitary circuit with no classical bits, and where it runs."""
+@dataclass(frozen=True)
+class GateUnderTest:
+    """The user's gate as a circuit with no classical bits, and where it runs."""
+
+    circuit: QuantumCircuit
+    qubits: tuple[int, ...]
+    """The physical qubit of each wire of the circuit, ancillas included."""
+    ancillas: tuple[int, ...] = ()
+    """The wires that start in 0 and are no part of the unitary."""
+    warnings: tuple[str, ...] = ()
+    """What a reader of the result must know about the circuit."""
+
+    @property
+    def data(self) -> list[int]:
+        """The wires that the unitary acts on."""
+        return [wire for wire in range(len(self.qubits)) if wire not in self.ancillas]
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """What tells this gate on these qubits from any other, as circuit metadata holds it."""
+        return {
+            "gate": short_name(self.circuit),
+            "fingerprint": fingerprint(self.circuit),
+            "qubits": " ".join(str(self.qubits[wire]) for wire in self.data),
+            "ancillas": " ".join(str(self.qubits[wire]) for wire in self.ancillas),
+        }
+
+    def target_matrix(self, target: Any) -> np.ndarray | None:
+        """Return a target on the data qubits. It may be given with the ancillas or without."""
+        if is_default(target):
+            target = without_noise(self.circuit)
+        if target is None or not self.ancillas:
+            return None if target is None else unitary_matrix(target, len(self.qubits))
+        if len(matrix := unitary_matrix(target)) == 2 ** len(self.qubits):
+            return on_data_qubits(matrix, self.data)
+        return unitary_matrix(target, len(self.data))
+
+
+def check_gate(gate: Any, physical_qubits: Any, ancillas: Any = None) -> GateUnderTest:
+    """Return the gate in one form, or refuse it."""
     circuit = _as_circuit(gate)
     if circuit.parameters:
         names = ", ".join(parameter.name for parameter in circuit.parameters)
@@ -26,19 +68,49 @@ def gate_and_qubits(gate: Any, physical_qubits: Any) -> tuple[QuantumCircuit, tu
     trimmed = without_final_measurements(circuit)
     _check_unitary(trimmed)
     qubits = None if physical_qubits is None else _check_qubits(physical_qubits)
-    wires = list(range(circuit.num_qubits))
-    if circuit.layout is not None or len(wires) > MAX_QUBITS:
-        wires = _wires_in_use(circuit, trimmed, qubits)
+    wires = _wires_in_use(circuit, _active_wires(trimmed), qubits)
     if qubits is not None and len(qubits) != len(wires):
         raise ReconstructionError(
             f"physical_qubits={list(qubits)} has {len(qubits)} entries, but the circuit acts on "
-            f"{len(wires)} qubits."
+            f"{len(wires)} qubits." + " Ancillas need theirs too." * (ancillas is not None)
         )
-    if not wires:
+    spare = [wires.index(wire) for wire in ancilla_wires(ancillas, circuit) if wire in wires]
+    if len(wires) == len(spare):
         raise ReconstructionError("The circuit has no qubits to reconstruct a unitary on.")
     if len(trimmed) < len(circuit):
         warnings.warn("The circuit's final measurements were dropped.", stacklevel=3)
-    return _on_wires(trimmed, wires), qubits or tuple(wires)
+    if qubits is None and circuit.layout is None:
+        _warn_of_idle_qubits(trimmed)
+    notes = _permutation(circuit, wires)
+    return GateUnderTest(_on_wires(trimmed, wires), qubits or tuple(wires), tuple(spare), notes)
+
+
+def _warn_of_idle_qubits(circuit: QuantumCircuit) -> None:
+    """Name the idle qubits of a circuit that is probably as wide as its device by accident."""
+    used = _active_wires(circuit)
+    used |= {circuit.find_bit(step.qubits[0]).index for step in circuit.get_instructions("delay")}
+    idle = sorted(set(range(circuit.num_qubits)) - used)
+    if used and idle and circuit.num_qubits > 2:
+        warnings.warn(
+            f"The qubits {idle} are idle, but count as part of the gate, which takes many more "
+            f"circuits. To leave them out, give {sorted(used)} as the physical qubits.",
+            stacklevel=4,
+        )
+
+
+def _permutation(circuit: QuantumCircuit, wires: list[int]) -> tuple[str, ...]:
+    """Return a warning if the transpiler left qubits in other places than they began in."""
+    if circuit.layout is None or circuit.layout.final_layout is None:
+        return ()
+    ends = circuit.layout.routing_permutation()
+    moves = ", ".join(f"{wire} to {ends[wire]}" for wire in wires if ends[wire] != wire)
+    if not moves:
+        return ()
+    return (
+        f"The transpiled circuit ends with its qubits permuted (its final layout moves {moves}). "
+        "The unitary and the default target are those of the circuit as it runs, so they differ "
+        "from your original circuit by that permutation. To avoid it, pass the original circuit.",
+    )
 
 
 def _as_circuit(gate: Any) -> QuantumCircuit:
@@ -60,6 +132,8 @@ def _check_unitary(circuit: QuantumCircuit) -> None:
         operation = instruction.operation
         if isinstance(operation, Gate | Barrier | Delay) or not isinstance(operation, Instruction):
             continue
+        if is_noise(operation):
+            continue
         if isinstance(operation, ControlFlowOp) or instruction.clbits or not operation.definition:
             kind = "a mid-circuit " if operation.name == "measure" else "the instruction "
             raise ReconstructionError(
@@ -79,17 +153,21 @@ def _check_qubits(physical_qubits: Any) -> tuple[int, ...]:
     return tuple(map(int, qubits))
 
 
-def _wires_in_use(
-    circuit: QuantumCircuit, trimmed: QuantumCircuit, qubits: tuple[int, ...] | None
-) -> list[int]:
-    """Return the wires that matter in a circuit as wide as a device, in the user's order."""
-    active = {
-        trimmed.find_bit(qubit).index
-        for instruction in trimmed.data
+def _active_wires(circuit: QuantumCircuit) -> set[int]:
+    return {
+        circuit.find_bit(qubit).index
+        for instruction in circuit.data
         if not isinstance(instruction.operation, Barrier | Delay)
         for qubit in instruction.qubits
     }
-    if qubits is not None and active <= set(qubits) <= set(range(circuit.num_qubits)):
+
+
+def _wires_in_use(
+    circuit: QuantumCircuit, active: set[int], qubits: tuple[int, ...] | None
+) -> list[int]:
+    """Return the wires that matter, in the user's order. A circuit may be as wide as a device."""
+    on_device = circuit.layout is not None or len(qubits or ()) < circuit.num_qubits
+    if qubits is not None and on_device and active <= set(qubits) <= set(range(circuit.num_qubits)):
         wires = list(qubits)
     elif circuit.layout is not None:
         wires = _laid_out_wires(circuit, active)
@@ -124,7 +202,7 @@ def _laid_out_wires(circuit: QuantumCircuit, active: set[int]) -> list[int]:
 
 def _on_wires(circuit: QuantumCircuit, wires: list[int]) -> QuantumCircuit:
     """Copy the circuit onto the wires kept. On the others it only waits."""
-    result = QuantumCircuit(len(wires), global_phase=circuit.global_phase)
+    result = QuantumCircuit(len(wires), name=circuit.name, global_phase=circuit.global_phase)
     place = {circuit.qubits[wire]: index for index, wire in enumerate(wires)}
     for instruction in circuit.data:
         qubits = [place[qubit] for qubit in instruction.qubits if qubit in place]

@@ -2,15 +2,19 @@
 
 Each circuit's metadata is enough to place its counts, even with no experiment at hand. It holds
 only strings and integers, which are all that pass through IBM's encoder unchanged.
+
+Version 1 gave the setting and the design. Version 2 adds the cycle, the place in the order of
+submission, and the origin: the run, the backend, the physical qubits and the gate.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.designs.setting import PlainSetting, Setting, make_setting
+from ..core.designs.setting import PlainSetting, Setting, gate_uses, make_setting
 from ..core.methods import METHODS, plan_settings
 from ..errors import ReconstructionError
 from ..targets import matrix_from_json
@@ -18,7 +22,8 @@ from ..targets import matrix_from_json
 KEY = "unitary_recon"
 """In circuit metadata it holds the metadata's version, in experiment metadata the run's plan."""
 _VERSION = 2
-"""Version 2 added the cycle and the place in the order of submission."""
+Result = Mapping[str, Any]
+"""The counts and metadata of one circuit, as ``ExperimentData`` holds them."""
 
 
 @dataclass(frozen=True)
@@ -35,10 +40,39 @@ class Run:
     """What becomes `TomographyData.metadata`."""
 
 
+class Subject(NamedTuple):
+    """Which gate was measured, and where. Version 1 leaves every field empty."""
+
+    gate: str
+    fingerprint: str
+    qubits: str
+    ancillas: str
+    backend: str
+
+    @classmethod
+    def of(cls, metadata: Mapping[str, Any]) -> "Subject":
+        """Return the subject that circuit metadata, or an experiment's entry, names."""
+        return cls(*(str(metadata.get(name) or "") for name in cls._fields))
+
+    def __str__(self) -> str:
+        if not self.qubits:
+            return "a run of release 0.1, which names neither its gate nor its qubits"
+        where = f" of {self.backend}" * bool(self.backend)
+        return f"{self.gate!r} ({self.fingerprint}) on the qubits {_numbers(self.qubits)}{where}"
+
+
 def circuit_metadata(
-    plan: Sequence[Setting], method: str, seed: int, weights: np.ndarray | None
+    plan: Sequence[Setting],
+    method: str,
+    seed: int,
+    weights: np.ndarray | None,
+    origin: Mapping[str, str | None],
 ) -> Iterable[dict[str, Any]]:
-    """Yield the metadata of each circuit of a plan."""
+    """Yield the metadata of each circuit of a plan.
+
+    ``origin`` holds the fields of `Subject`, and ``run``, ``time``, ``routing`` and ``warnings``,
+    the last with one sentence on each line.
+    """
     depths = sorted({setting.repetitions for setting in plan})
     shared = {
         KEY: _VERSION,
@@ -46,6 +80,7 @@ def circuit_metadata(
         "circuits": len(plan),
         "depths": " ".join(map(str, depths)),
         "seed": str(seed),
+        **{name: value for name, value in origin.items() if value},
     }
     if weights is not None:
         shared["weights"] = " ".join(map(repr, weights.tolist()))
@@ -62,45 +97,118 @@ def _plan_from_text(text: str) -> list[Setting]:
     return [make_setting(prep, basis, int(depth), *cycle) for prep, basis, depth, *cycle in fields]
 
 
-def read_run(results: Sequence[Mapping[str, Any]], stored: Mapping[str, Any]) -> Run:
+def by_subject(results: Iterable[Result]) -> dict[Subject, list[Result]]:
+    """Sort results of our circuits by the gate and the qubits that they measured."""
+    groups = defaultdict(list)
+    for result in results:
+        metadata = result.get("metadata") or {}
+        if metadata.get(KEY) not in range(1, _VERSION + 1):
+            raise ReconstructionError(
+                "A result does not come from a UnitaryReconstruction of this or an earlier "
+                "release, or its provider did not return its circuit's metadata: "
+                f"{dict(metadata)!r:.120}."
+            )
+        groups[Subject.of(metadata)].append(result)
+    return dict(groups)
+
+
+def read_run(results: Sequence[Result], stored: Mapping[str, Any]) -> Run:
     """Read results of our circuits. ``stored`` is the experiment's own entry, if there is one."""
-    shared = {_shared_part(result.get("metadata", {})) for result in results}
+    results, warnings = _of_one_subject(results, stored)
+    shared = {_shared_part(result["metadata"]) for result in results}
     if len({(method, weights) for method, weights, *_ in shared}) > 1:
         raise ReconstructionError(
             "These results mix runs of different methods or weights. Analyse each run by itself."
         )
-    records = [_record(result) for result in results]
+    records, returns = zip(*map(_record, results), strict=True)
+    if len(runs := {result["metadata"].get("run") for result in results}) > 1:
+        warnings.append(f"These counts pool {len(runs)} runs, between which the gate may drift.")
+        for record in records:
+            record.pop("order", None)
     method, weights, num_planned, depths, seed = max(shared)
     planned = _plan_from_text(stored.get("plan", ""))
     if not planned:
         planned = _standard_plan(records, method, num_planned, depths, seed)
     spectrum = [float(word) for word in weights.split()] or None
     target = matrix_from_json(stored.get("target"))
-    return Run(records, method, target, spectrum, planned, num_planned)
+    notes = _notes(results, sum(returns, Counter()), warnings)
+    return Run(list(records), method, target, spectrum, planned, num_planned, notes)
 
 
-def _record(result: Mapping[str, Any]) -> dict[str, Any]:
+def _of_one_subject(
+    results: Sequence[Result], stored: Mapping[str, Any]
+) -> tuple[list[Result], list[str]]:
+    """Return the results of the experiment's own gate and qubits, and a warning of any others."""
+    groups, own = by_subject(results), Subject.of(stored)._replace(backend="")
+    foreign = [
+        subject
+        for subject in groups
+        if own.qubits and subject.qubits and subject._replace(backend="") != own
+    ]
+    kept = [subject for subject in groups if subject not in foreign]
+    others = " and ".join(map(str, foreign))
+    if not kept:
+        raise ReconstructionError(f"There are no counts of {own}, only of {others}.")
+    if len(kept) > 1:
+        raise ReconstructionError(
+            f"These counts come from different gates or qubits: {' and '.join(map(str, kept))}. "
+            "Analyse each by itself."
+        )
+    return groups[kept[0]], [f"Counts of {others} were left out."] if foreign else []
+
+
+def _record(result: Result) -> tuple[dict[str, Any], Counter[str]]:
+    """Return a circuit's record, and how often its ancillas ended outside 0 after one gate."""
     metadata = result["metadata"]
-    record = {name: metadata[name] for name in PlainSetting._fields}
-    if metadata.get("cycle"):
-        record["cycle"] = metadata["cycle"]
+    prep, basis, depth = (metadata[name] for name in PlainSetting._fields)
+    setting = make_setting(prep, basis, int(depth), metadata.get("cycle", ""))
+    record = {**setting._asdict(), "counts": result.get("counts")}
     if "order" in metadata:
         record["order"] = int(metadata["order"])
-    return {**record, "counts": result.get("counts")}
+    if not isinstance(record["counts"], Mapping):
+        return record, Counter()
+    # Ancillas are summed over. Keeping only their zeros would hide a part of the gate's error.
+    spare, failed = len(metadata.get("ancillas", "").split()), 0
+    counts: Counter[str] = Counter()
+    for key, number in record["counts"].items():
+        bits = bitstring(key, len(prep) + spare)
+        counts[bits[spare:]] += number
+        failed += number * bool(bits[:spare].strip("0"))
+    returns = Counter(failed=failed, shots=counts.total()) if gate_uses(setting) == 1 else Counter()
+    return {**record, "counts": dict(counts)}, returns
+
+
+def bitstring(key: str, width: int) -> str:
+    """Return an outcome with its leading zeros, which some providers drop."""
+    return (f"{int(key, 16):b}" if key.startswith("0x") else key.replace(" ", "")).zfill(width)
+
+
+def _notes(results: Sequence[Result], returns: Counter[str], warnings: list[str]) -> dict[str, Any]:
+    first = results[0]["metadata"]
+    notes = {
+        "gate": first.get("gate"),
+        "backend": first.get("backend"),
+        "physical_qubits": _numbers(first.get("qubits", "")),
+        "routing": first.get("routing"),
+        "warnings": first.get("warnings", "").splitlines() + warnings,
+    }
+    if ancillas := _numbers(first.get("ancillas", "")):
+        notes["ancillas"] = ancillas
+        notes["ancilla_returns"] = {name: int(returns[name]) for name in ("failed", "shots")}
+    return notes
+
+
+def _numbers(text: str) -> list[int]:
+    return [int(word) for word in text.split()]
 
 
 def _shared_part(metadata: Mapping[str, Any]) -> tuple[str, str, int, str, int]:
-    if metadata.get(KEY) not in range(1, _VERSION + 1):
-        raise ReconstructionError(
-            "A result does not come from a UnitaryReconstruction of this or an earlier release: "
-            f"its circuit metadata is {dict(metadata)!r:.120}."
-        )
     weights, circuits = metadata.get("weights", ""), int(metadata["circuits"])
     return metadata["method"], weights, circuits, metadata["depths"], int(metadata["seed"])
 
 
 def _standard_plan(
-    records: list[dict[str, Any]], method: str, num_planned: int, depths: str, seed: int
+    records: Sequence[dict[str, Any]], method: str, num_planned: int, depths: str, seed: int
 ) -> list[Setting]:
     """Rebuild the plan, to name what is missing. One that a target guided cannot be."""
     if method not in METHODS or METHODS[method].inputs is None:
@@ -108,7 +216,7 @@ def _standard_plan(
     seen = {PlainSetting(*(record[name] for name in PlainSetting._fields)) for record in records}
     if len(seen) >= num_planned:
         return []
-    repetitions = [int(word) for word in depths.split()]
+    repetitions = _numbers(depths)
     plan = plan_settings(
         method,
         len(records[0]["prep"]),

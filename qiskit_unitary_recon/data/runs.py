@@ -1,21 +1,63 @@
 """Taking the records of a run from the framework's data, or from jobs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from qiskit_experiments.framework import ExperimentData
 
 from ..errors import ReconstructionError
-from .metadata import KEY, Run, read_run
-from .stock import read_stock_run
+from ..execution.collection import Outcome, PatientJob, collect
+from .metadata import KEY, Result, Run, read_run
+from .stock import is_stock_run, read_stock_run
+
+PROBLEMS = "job_problems"
+"""In experiment metadata: for each job that lacks counts, by its id, a sentence that says why."""
+
+
+def collect_jobs(jobs: Iterable[Any], data: ExperimentData | None = None) -> ExperimentData:
+    """Wait for jobs and return their counts, in ``data`` if that is given.
+
+    This shows progress, tries failed requests again, and stops at Ctrl-C. The reason for each job
+    that has no counts is kept, and ends up among the result's warnings.
+    """
+    data = ExperimentData() if data is None else data
+    jobs = list(jobs)
+    for job in jobs:
+        if not (hasattr(job, "job_id") and hasattr(job, "result")):
+            raise ReconstructionError(
+                f"Expected jobs, such as service.job(job_id), not a {type(job).__name__}."
+            )
+    have = _jobs_with_counts(data)
+    for job_id, outcome in collect(job for job in jobs if job.job_id() not in have).items():
+        data.add_data(outcome.results)
+        note_outcome(data, job_id, outcome)
+    return data
+
+
+def note_outcome(data: ExperimentData, job_id: str, outcome: Outcome) -> None:
+    """Keep a job's problem with the data, or forget one that has passed."""
+    problems = data.metadata.setdefault(PROBLEMS, {})
+    problems.pop(job_id, None)
+    if outcome.problem is not None:
+        problems[job_id] = outcome.problem
+
+
+def _jobs_with_counts(data: ExperimentData) -> set[str | None]:
+    # Asking data that is empty for its results makes the framework log a warning.
+    results = data.data() if data.job_ids or PROBLEMS in data.metadata else []
+    return {result.get("job_id") for result in results if result.get("metadata")}
+
+
+def fetch_missing(data: ExperimentData) -> None:
+    """Fetch the jobs that the framework dropped, or learn why they failed."""
+    jobs = [job.job if isinstance(job, PatientJob) else job for job in data.jobs() if job]
+    collect_jobs(jobs, data)
 
 
 def read_jobs(jobs: Iterable[Any]) -> Run:
     """Wait for the jobs of one run, and return their records."""
-    data = ExperimentData()
-    data.add_jobs(list(jobs))
-    return read_experiment(data)
+    return read_arrived(collect_jobs(jobs))
 
 
 def read_experiment(data: ExperimentData) -> Run:
@@ -25,31 +67,60 @@ def read_experiment(data: ExperimentData) -> Run:
             f"Expected ExperimentData or TomographyData, not {type(data).__name__}. Use "
             "TomographyData.from_records for records and TomographyData.load for a file."
         )
-    return read_arrived(data.block_for_results())
+    data.block_for_results()
+    if not getattr(data, "fetches_again", False):
+        fetch_missing(data)
+    return read_arrived(data)
 
 
 def read_arrived(data: ExperimentData) -> Run:
     """Take the counts that have arrived. An analysis cannot wait, as it would wait for itself."""
+    stored, problems = data.metadata.get(KEY, {}), dict(data.metadata.get(PROBLEMS, {}))
+    results = _results(data, stored)
+    if not results:
+        reason = " ".join(problems.values()) or "no job has returned any"
+        raise ReconstructionError(f"The experiment has no counts: {reason}")
+    run = _read(data, results, stored)
+    ids = [*data.job_ids, *(result.get("job_id") for result in results), *problems]
     notes = {
         "backend": data.backend_name,
         "physical_qubits": data.metadata.get("physical_qubits"),
-        "job_ids": list(data.job_ids),
-        "routing": data.metadata.get(KEY, {}).get("routing"),
+        "routing": stored.get("routing"),
+        "time": min(filter(None, (own["metadata"].get("time") for own in results)), default=None),
+        "job_ids": sorted(set(filter(None, ids)), key=lambda name: (len(name), name)),
+        **{name: value for name, value in run.notes.items() if value},
     }
-    return replace(_read(data), notes={name: value for name, value in notes.items() if value})
+    notes["warnings"] = [*notes.get("warnings", ()), *map(problems.get, sorted(problems))]
+    notes["warnings"] += _all_zeros(run)
+    return replace(run, notes={name: value for name, value in notes.items() if value})
 
 
-def _read(data: ExperimentData) -> Run:
-    results = data.data()
-    if not results:
-        reason = " ".join(data.job_errors().split()) or "no job has returned any"
-        raise ReconstructionError(f"The experiment has no counts: {reason}")
-    first = results[0].get("metadata", {})
-    if "composite_metadata" in first:
+def _results(data: ExperimentData, stored: Mapping[str, Any]) -> list[Result]:
+    results = [{"metadata": {}, **result} for result in data.data()]
+    if "own_runs" in stored:
+        # A composite analysis may have handed this component the counts of another.
+        return [own for own in results if own["metadata"].get("run") in stored["own_runs"]]
+    # The framework loses the metadata of some providers. Such jobs were fetched a second time.
+    labelled = {own.get("job_id") for own in results if own["metadata"]} - {None}
+    return [own for own in results if own["metadata"] or own.get("job_id") not in labelled]
+
+
+def _read(data: ExperimentData, results: list[Result], stored: Mapping[str, Any]) -> Run:
+    if is_stock_run(results):
+        return read_stock_run(data, results)
+    if "composite_metadata" in results[0]["metadata"]:
         raise ReconstructionError(
             "This is the data of a composite experiment. Build it with flatten_results=False "
             "and pass one of data.child_data(), or read the parent's results table."
         )
-    if "p_idx" in first and "m_idx" in first:
-        return read_stock_run(data)
-    return read_run(results, data.metadata.get(KEY, {}))
+    return read_run(results, stored)
+
+
+def _all_zeros(run: Run) -> list[str]:
+    outcomes = (key for record in run.records for key in record["counts"] or ())
+    if any(str(key).strip("0x ") for key in outcomes):
+        return []
+    return [
+        "Every shot of every circuit was read as zeros. Qiskit's samplers do that when a backend "
+        "returns counts without single shots. Run on the backend itself, with no sampler."
+    ]

@@ -1,88 +1,205 @@
-"""Reading a run of qiskit-experiments' own ``ProcessTomography``."""
+"""Reading a run of qiskit-experiments' own ``ProcessTomography``, mitigated or not."""
 
-from collections import Counter
-from collections.abc import Mapping
+import inspect
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
 from functools import cache
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.quantum_info import Statevector
 from qiskit_experiments.framework import ExperimentData
 
+from ..circuits.ancillas import kraus_operators
+from ..circuits.contents import short_name, without_noise
 from ..core.counts import KETS, STATES
+from ..core.unitaries import nearest_unitary
 from ..errors import ReconstructionError
-from ..targets import unitary_matrix
-from .metadata import Run
+from ..execution.results import component_results, iso_time
+from ..targets import unitary_matrix, without_final_measurements
+from .metadata import Result, Run, bitstring
+
+_SAME_STATE = 1 - 1e-6
+"""The overlap above which two states count as one."""
 
 
-def read_stock_run(data: ExperimentData) -> Run:
-    """Return the records of a ``ProcessTomography`` run, with its circuit as the target."""
-    qubits = data.metadata.get("physical_qubits")
-    for name in ("p_qubits", "m_qubits"):
-        if qubits is not None and list(data.metadata.get(name, qubits)) != list(qubits):
-            raise ReconstructionError(
-                f"This ProcessTomography run has {name}={data.metadata[name]} on the qubits "
-                f"{qubits}. A unitary needs all of them prepared and measured, in their order."
-            )
-    arguments: dict[str, Any] = {}
-    if data.experiment is not None:
-        config = data.experiment.config()
-        arguments = {"circuit": config.args[0], **config.kwargs}
+def is_stock_run(results: Sequence[Result]) -> bool:
+    """Return whether results hold stock tomography, by itself or inside a composite."""
 
-    @cache
-    def prep_letter(index: int) -> str:
-        basis = arguments.get("preparation_basis")
-        return "01+r"[index] if basis is None else _letter(basis.matrix([index], [0]), basis)
+    def holds(metadata: Mapping[str, Any]) -> bool:
+        return "m_idx" in metadata or any(map(holds, metadata.get("composite_metadata", ())))
 
-    @cache
-    def axis_letter(index: int) -> str:
-        basis = arguments.get("measurement_basis")
-        if basis is None:
-            return "ZXY"[index]
-        letter = _letter(basis.matrix([index], 0, [0]), basis, allowed="+r0")
-        return "XYZ"["+r0".index(letter)]
-
-    records = [
-        {
-            "prep": "".join(prep_letter(int(i)) for i in reversed(result["metadata"]["p_idx"])),
-            "basis": "".join(axis_letter(int(i)) for i in reversed(result["metadata"]["m_idx"])),
-            "counts": _tomography_counts(result),
-        }
-        for result in data.data()
-    ]
-    return Run(records, target=_target(arguments))
+    return any(holds(result["metadata"]) for result in results)
 
 
-def _letter(projector: np.ndarray, basis: Any, allowed: str = STATES) -> str:
-    overlaps = np.einsum("si,ij,sj->s", KETS.conj(), np.asarray(projector), KETS).real
-    letter = STATES[int(overlaps.argmax())]
-    if overlaps.max() < 0.999 or letter not in allowed:
+def read_stock_run(data: ExperimentData, results: Sequence[Result]) -> Run:
+    """Return the records of the one tomography in some data, with its circuit as the target.
+
+    As in the stock analysis, qubit i of the unitary enters on the i-th prepared qubit and leaves
+    on the i-th measured one. Any other qubit starts in 0 and is ignored.
+    """
+    components = defaultdict(list)
+    for result in results:
+        for path, share in component_results(result):
+            components[path].append(share)
+    paths = [path for path, own in components.items() if "m_idx" in own[0]["metadata"]]
+    if len(paths) > 1:
         raise ReconstructionError(
-            f"This ProcessTomography run uses {basis.name}. Only Pauli bases can be analysed."
+            f"This is the data of a composite of {len(paths)} tomography experiments. Build it "
+            "with flatten_results=False and pass one of data.child_data()."
         )
-    return letter
+    experiment, metadata = _component(data, paths[0])
+    arguments = _arguments(experiment)
+    records = _tomography_records(components.pop(paths[0]), arguments, metadata)
+    for path, own in components.items():
+        records += _calibration_records(own, _component(data, path)[1], metadata.get("m_qubits"))
+    circuit, when = _as_circuit(arguments.get("circuit")), data.running_time or data.start_datetime
+    notes = {
+        "gate": None if circuit is None else short_name(circuit),
+        "physical_qubits": metadata.get("m_qubits"),
+        "time": iso_time(when) if experiment is not None and isinstance(when, datetime) else None,
+    }
+    return Run(records, target=_target(arguments, circuit), notes=notes)
 
 
-def _tomography_counts(result: Mapping[str, Any]) -> Mapping[str, int]:
-    """Return the counts of the tomography register; the user's circuit may have others."""
-    metadata = result["metadata"]
-    if metadata.get("cond_clbits"):
+def _component(data: ExperimentData, path: tuple[int, ...]) -> tuple[Any, Mapping[str, Any]]:
+    """Return the experiment, if it is at hand, and the metadata that some indices lead to."""
+    experiment, metadata = data.experiment, data.metadata
+    for index in path:
+        experiment = experiment and experiment.component_experiment(index)
+        metadata = metadata["component_metadata"][index] if "component_metadata" in metadata else {}
+    return experiment, metadata
+
+
+def _arguments(experiment: Any) -> dict[str, Any]:
+    """Return what an experiment was built from, by name."""
+    if experiment is None:
+        return {}
+    config = experiment.config()
+    names = list(inspect.signature(type(experiment).__init__).parameters)[1:]
+    return {**dict(zip(names, config.args, strict=False)), **config.kwargs}
+
+
+def _tomography_records(
+    results: Sequence[Result], arguments: Mapping[str, Any], metadata: Mapping[str, Any]
+) -> list[dict[str, Any]]:
+    first = results[0]["metadata"]
+    if first.get("cond_clbits"):
         raise ReconstructionError("Conditional tomography does not describe a single unitary.")
-    clbits = metadata.get("clbits")
-    if clbits is None or clbits[0] == 0:
-        return result["counts"]
-    counts: Counter[str] = Counter()
-    for key, count in result["counts"].items():
-        bits = key.replace(" ", "")[::-1]
-        counts["".join(bits[int(clbit)] for clbit in reversed(clbits))] += count
-    return counts
+    if "p_idx" not in first:
+        raise ReconstructionError(
+            "This is state tomography: one input does not determine a unitary. Use "
+            "ProcessTomography or UnitaryReconstruction."
+        )
+    if (n := len(first["p_idx"])) != len(first["m_idx"]):
+        raise ReconstructionError(
+            f"This ProcessTomography run prepares {n} qubits and measures {len(first['m_idx'])}. "
+            "A unitary has as many inputs as outputs."
+        )
+    # With no experiment at hand, only the number of inputs tells the two Pauli bases apart.
+    six = max(index for result in results for index in result["metadata"]["p_idx"]) > 3
+    prep = _labeller(
+        arguments.get("preparation_basis"), metadata.get("p_qubits"), "01+-rl" if six else "01+r"
+    )
+    basis = _labeller(arguments.get("measurement_basis"), metadata.get("m_qubits"), "ZXY")
+    return [
+        {
+            "prep": prep(result["metadata"]["p_idx"]),
+            "basis": basis(result["metadata"]["m_idx"]),
+            "counts": _marginal(result["counts"], result["metadata"].get("clbits") or range(n)),
+        }
+        for result in results
+    ]
 
 
-def _target(arguments: Mapping[str, Any]) -> np.ndarray | None:
-    """Return the run's target, or else its circuit; a channel or a reset is no unitary target."""
+def _labeller(
+    basis: Any, qubits: Sequence[int] | None, default: str
+) -> Callable[[Sequence[int]], str]:
+    """Return a function from a circuit's indices into a basis to our label for them."""
+
+    @cache
+    def letter(place: int, index: int) -> str:
+        if basis is None:
+            return default[index]
+        return _letter(basis.circuit([index], [qubits[place] if qubits else place]), basis.name)
+
+    return lambda indices: "".join(letter(k, int(index)) for k, index in enumerate(indices))[::-1]
+
+
+def _letter(circuit: QuantumCircuit, name: str) -> str:
+    """Return the state that a circuit prepares, or the axis that it measures."""
+    measures = circuit.num_clbits > 0
+    rotation = without_final_measurements(circuit)
+    state = Statevector(rotation.inverse() if measures else rotation).data
+    overlaps = abs(KETS.conj() @ state) ** 2
+    letter = STATES[int(overlaps.argmax())]
+    if overlaps.max() < _SAME_STATE or (measures and letter not in "+r0"):
+        raise ReconstructionError(
+            f"This ProcessTomography run uses {name}. Only Pauli bases can be analysed."
+        )
+    return "XYZ"["+r0".index(letter)] if measures else letter
+
+
+def _calibration_records(
+    results: Sequence[Result], metadata: Mapping[str, Any], measured: Sequence[int] | None
+) -> list[dict[str, Any]]:
+    """Return the circuits of a readout experiment as calibrations of the measured qubits."""
+    if "state_label" not in results[0]["metadata"]:
+        return []
+    width = len(results[0]["metadata"]["state_label"])
+    qubits = list(metadata.get("physical_qubits", range(width)))
+    if not set(measured := measured or qubits) <= set(qubits):
+        return []
+    bits = [qubits.index(qubit) for qubit in measured]
+    return [
+        {
+            "prep": _select(result["metadata"]["state_label"], bits),
+            "basis": "Z" * len(bits),
+            "repetitions": 0,
+            "counts": _marginal(result["counts"], bits),
+        }
+        for result in results
+    ]
+
+
+def _marginal(counts: Mapping[str, int], clbits: Sequence[int]) -> dict[str, int]:
+    kept: Counter[str] = Counter()
+    for key, count in counts.items():
+        kept[_select(key, clbits)] += count
+    return dict(kept)
+
+
+def _select(key: str, clbits: Sequence[int]) -> str:
+    bits = bitstring(key, int(max(clbits)) + 1)
+    return "".join(bits[-1 - int(clbit)] for clbit in reversed(clbits))
+
+
+def _as_circuit(gate: Any) -> QuantumCircuit | None:
+    if gate is None or isinstance(gate, QuantumCircuit):
+        return gate
+    circuit = QuantumCircuit(gate.num_qubits)
+    circuit.append(gate, circuit.qubits)
+    return circuit
+
+
+def _target(arguments: Mapping[str, Any], circuit: QuantumCircuit | None) -> np.ndarray | None:
+    """Return the run's target, or else its circuit's; a channel or a reset is no unitary target."""
     target = arguments.get("target", "default")
-    if isinstance(target, str):
-        target = arguments.get("circuit")
     try:
-        return None if target is None else unitary_matrix(target)
+        if not isinstance(target, str) or circuit is None:
+            return None if target is None or isinstance(target, str) else unitary_matrix(target)
+        whole = unitary_matrix(without_noise(without_final_measurements(circuit)))
     except ReconstructionError:
         return None
+    inputs, outputs = (
+        list(arguments.get(name) or range(circuit.num_qubits))
+        for name in ("preparation_indices", "measurement_indices")
+    )
+    # The chosen qubits undergo a unitary if all Kraus operators are multiples of one.
+    kraus = kraus_operators(whole, inputs, outputs)
+    _, weights, operators = np.linalg.svd(kraus.reshape(len(kraus), -1), full_matrices=False)
+    if weights[0] ** 2 < _SAME_STATE * (weights**2).sum():
+        return None
+    return kraus[0] if len(kraus) == 1 else nearest_unitary(operators[0].reshape(kraus.shape[1:]))

@@ -1,116 +1,120 @@
-"""Sharing circuits and shots between jobs, and what that will cost."""
+"""Sharing circuits between jobs, what that will cost, and submitting them."""
 
-import io
 import math
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from qiskit import QuantumCircuit, qpy
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.providers import BackendV2
+from qiskit.transpiler import Target
 
-from ..core.designs.setting import Setting, gate_uses
-from ..core.designs.shots import share_shots
+from ..core.progress import progress
 from ..errors import ReconstructionError
+from .place import Place
 
 DEFAULT_SHOTS = 1024
-MAX_EXECUTIONS = 10_000_000
-"""IBM's limit on circuits times shots in one job."""
-_MAX_PAYLOAD_BYTES = 40_000_000
-"""Under the smallest limit on a job's size that IBM has documented, 50 MB."""
-_MAX_INSTRUCTIONS = 1_000_000
-"""Well under IBM's limits of 5 million two-qubit gates and 26.8 million instructions a qubit."""
 _JOB_OVERHEAD_SECONDS = 2.0
+"""What IBM's guide to estimating usage adds for each job."""
 _DEFAULT_REP_DELAY = 250e-6
+"""The pause between shots on most IBM devices, in seconds."""
 
 
 @dataclass(frozen=True)
 class JobPlan:
-    """Circuits, by their place in the plan, that run in one job at one number of shots."""
+    """Circuits, by their place in the run, that share one job and one number of shots."""
 
     indices: list[int]
     shots: int
 
 
-def shots_per_circuit(plan: Sequence[Setting], shots: int, weights: np.ndarray | None) -> list[int]:
-    """Return each circuit's shots. The basis states of rho_B share one budget by weight."""
-    if weights is None:
-        return [shots] * len(plan)
-    least = math.ceil(1 / weights.min() - 1e-9)
-    if shots < least:
-        raise ReconstructionError(
-            f"shots={shots} is too few for 'mixed': its smallest weight, {weights.min():.3g}, "
-            f"needs at least {least} shots to get one."
-        )
-    shares = share_shots(shots, weights).tolist()
-    return [shots if "+" in s.prep or not s.repetitions else shares[int(s.prep, 2)] for s in plan]
+def split_jobs(
+    place: Place,
+    circuits: Sequence[QuantumCircuit],
+    shots: Sequence[int],
+    max_circuits: int | None = None,
+) -> list[JobPlan]:
+    """Return jobs that keep to the place's limits, in the order of their first circuits.
 
-
-def circuits_that_fit(largest: QuantumCircuit) -> int:
-    """Return how many circuits of this size keep a job inside IBM's limits on size."""
-    with io.BytesIO() as buffer:
-        qpy.dump(largest, buffer)
-        encoded = 4 * buffer.tell() // 3 + 1000
-    return max(1, min(_MAX_PAYLOAD_BYTES // encoded, _MAX_INSTRUCTIONS // len(largest)))
-
-
-def split_jobs(shots: Sequence[int], max_circuits: int | None, *, limited: bool) -> list[JobPlan]:
-    """Return jobs in the order of the plan. A sampler takes one number of shots for each job.
-
-    With ``limited``, jobs also stay inside IBM's limit on executions.
+    Only the length of ``circuits`` matters, so one may stand in for many.
     """
-    jobs = []
+    longest, jobs = max(circuits, key=len), []
     for number in sorted(set(shots), reverse=True):
         indices = [index for index, own in enumerate(shots) if own == number]
-        size = max_circuits or len(indices)
-        if limited:
-            if number > MAX_EXECUTIONS:
-                raise ReconstructionError(
-                    f"shots={number} is above IBM's limit of {MAX_EXECUTIONS:,} for a whole job."
-                )
-            size = min(size, MAX_EXECUTIONS // number)
-        parts = np.array_split(indices, math.ceil(len(indices) / size))
+        limits = place.limits(longest, number)
+        if number > (limits.executions or number):
+            raise ReconstructionError(
+                f"shots={number} is above IBM's limit of {limits.executions:,} for a whole job."
+            )
+        caps = (len(indices), max_circuits, limits.circuits, (limits.executions or 0) // number)
+        parts = np.array_split(indices, math.ceil(len(indices) / min(filter(None, caps))))
         jobs += [JobPlan(part.tolist(), number) for part in parts]
     return sorted(jobs, key=lambda job: job.indices[0])
 
 
 def cost(
-    plan: Sequence[Setting],
-    parts: Sequence[JobPlan],
-    examples: Mapping[tuple[str, int], QuantumCircuit],
-    backend: BackendV2 | None,
-    rep_delay: float | None,
+    place: Place,
+    circuits: Sequence[QuantumCircuit],
+    jobs: Sequence[JobPlan],
+    gate_uses: Sequence[int],
 ) -> dict[str, Any]:
-    """Return the cost of a run, given a circuit of each cycle and depth.
+    """Return the cost of jobs whose circuit i applies the gate ``gate_uses[i]`` times.
 
-    The QPU time is 2 s a job, plus the reset delay and the circuit's length for each shot.
-    Circuits of unknown length count as instant.
+    The QPU time is 2 s a job, plus the reset delay and the circuit's duration for each shot.
+    Circuits of unknown duration count as instant.
     """
-    shots: Counter[tuple[str, int]] = Counter()
-    for part in parts:
-        for index in part.indices:
-            shots[plan[index].cycle, plan[index].repetitions] += part.shots
+    rep_delay = place.rep_delay
     if rep_delay is None:
-        configuration = getattr(backend, "configuration", lambda: None)()
+        configuration = getattr(place.backend, "configuration", lambda: None)()
         rep_delay = getattr(configuration, "default_rep_delay", None) or _DEFAULT_REP_DELAY
-    busy = sum(shots[k] * (rep_delay + _duration(examples[k], backend)) for k in shots)
+    target = None if place.backend is None else place.backend.target
+    distinct = {id(circuit): circuit for circuit in circuits}
+    seconds = {key: rep_delay + _duration(circuit, target) for key, circuit in distinct.items()}
+    runs = [(index, job.shots) for job in jobs for index in job.indices]
+    busy = sum(shots * seconds[id(circuits[index])] for index, shots in runs)
     return {
-        "Total number of circuits in the experiment": len(plan),
-        "Maximum number of circuits per job": max(len(part.indices) for part in parts),
-        "Total number of jobs": len(parts),
-        "Total number of shots": shots.total(),
-        "Total number of channel uses": sum(
-            gate_uses(plan[index]) * part.shots for part in parts for index in part.indices
-        ),
-        "Rough QPU time in seconds": round(_JOB_OVERHEAD_SECONDS * len(parts) + busy, 1),
+        "Total number of circuits in the experiment": len(circuits),
+        "Maximum number of circuits per job": max(len(job.indices) for job in jobs),
+        "Total number of jobs": len(jobs),
+        "Total number of shots": sum(shots for _, shots in runs),
+        "Total number of channel uses": sum(shots * gate_uses[index] for index, shots in runs),
+        "Rough QPU time in seconds": round(_JOB_OVERHEAD_SECONDS * len(jobs) + busy, 1),
     }
 
 
-def _duration(circuit: QuantumCircuit, backend: BackendV2 | None) -> float:
+def _duration(circuit: QuantumCircuit, target: Target | None) -> float:
     try:
-        return float(circuit.estimate_duration(backend.target)) if backend else 0.0
+        return 0.0 if target is None else float(circuit.estimate_duration(target))
     except QiskitError:
         return 0.0
+
+
+def submit_all(
+    place: Place,
+    circuits: Sequence[QuantumCircuit],
+    jobs: Sequence[JobPlan],
+    on_submit: Callable[[Any], None] | None = None,
+) -> list[Any]:
+    """Start every job. If one cannot be, the error names those that were, and holds them."""
+    started: list[Any] = []
+    try:
+        for job in progress("Jobs", jobs, "job"):
+            started.append(place.submit([circuits[index] for index in job.indices], job.shots))
+            if on_submit is not None:
+                on_submit(started[-1])
+    except Exception as error:
+        ids = [job.job_id() for job in started]
+        kept = f" The jobs {ids} were submitted, and can be collected by id." * bool(ids)
+        raise SubmissionError(
+            f"Submitting stopped after {len(started)} of {len(jobs)} jobs: {error}.{kept}", started
+        ) from error
+    return started
+
+
+class SubmissionError(ReconstructionError):
+    """A job was not accepted. ``jobs`` holds the earlier ones, which are paid for."""
+
+    def __init__(self, message: str, jobs: Sequence[Any] = ()) -> None:
+        super().__init__(message)
+        self.jobs = list(jobs)

@@ -11,6 +11,7 @@ from ..errors import ReconstructionError
 from ..limits import check_choice, check_method
 from ..reconstruction.estimation import ESTIMATORS
 from ..results import Reconstruction, reconstruct
+from .composite import claim_own_counts
 from .options import refuse_unknown
 
 _LOG = logging.getLogger(__name__)
@@ -84,6 +85,13 @@ class UnitaryReconstructionAnalysis(BaseAnalysis):
         if fields.get("method") is not None:
             check_method(fields["method"])
         super().set_options(**fields)
+
+    def run(
+        self, experiment_data: ExperimentData, replace_results: bool = False, **options: Any
+    ) -> ExperimentData:
+        """Start the analysis, on this experiment's own counts also inside a composite."""
+        claim_own_counts(experiment_data)
+        return super().run(experiment_data, replace_results, **options)
 
     def _run_analysis(
         self, experiment_data: ExperimentData

@@ -1,9 +1,9 @@
 """The experiment."""
 
-import warnings
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
@@ -18,33 +18,27 @@ from qiskit_experiments.framework import (
     Options,
 )
 
-from ..circuits.backends import (
-    check_backend,
-    has_ibm_limits,
-    is_device,
-    noise_names,
-    with_noise_model,
-)
-from ..circuits.builder import CircuitBuilder, check_runnable
-from ..circuits.compilation import CompiledGate, Compiler
-from ..circuits.gate import gate_and_qubits
-from ..core.designs.setting import Setting, make_setting
+from ..circuits.backends import check_backend, is_device
+from ..circuits.gate import check_gate
+from ..core.designs.setting import Setting, gate_uses
 from ..core.methods import plan_settings
-from ..data.metadata import KEY, circuit_metadata, plan_to_text
+from ..data.metadata import KEY
 from ..errors import ReconstructionError
-from ..execution import jobs
-from ..execution.submission import Submitter, choose_backend
-from ..targets import is_default, matrix_to_json, unitary_matrix
+from ..execution.choice import choose_place
+from ..execution.jobs import DEFAULT_SHOTS, JobPlan, cost, split_jobs, submit_all
+from ..execution.place import Place
+from ..targets import is_default
 from .analysis import UnitaryReconstructionAnalysis
+from .composite import check_composite_run
 from .options import (
     TRANSPILE_OPTIONS,
-    Design,
     check_analysis,
     check_design,
     check_run_options,
     check_transpile_options,
     refuse_unknown,
 )
+from .recipe import Recipe
 from .run_data import RunData
 
 
@@ -53,7 +47,7 @@ class UnitaryReconstruction(BaseExperiment):
 
     Args:
         circuit: The gate under test. Its qubit i runs on ``physical_qubits[i]``.
-        backend: An Aer simulator, a fake backend or an IBM device.
+        backend: An Aer simulator, a fake backend, or a device of IBM or any other provider.
         physical_qubits: Where the gate runs; by default on qubits 0 to n - 1.
         method: ``"pure"``, ``"mixed"``, ``"choi"``, ``"balanced"`` or ``"amplified"``.
         target: The intended unitary: by default the circuit's, or `None` if unknown.
@@ -64,6 +58,7 @@ class UnitaryReconstruction(BaseExperiment):
         repetitions: How often circuits apply the gate, such as ``(1, 4, 16, 32)``. That is
             the default for ``"amplified"``; the other methods apply it once.
         seed: For the choice and the order of the settings.
+        ancillas: Qubits of the circuit that start in 0 and are no part of the unitary.
     """
 
     def __init__(
@@ -79,9 +74,10 @@ class UnitaryReconstruction(BaseExperiment):
         num_settings: int | None = None,
         repetitions: Sequence[int] | None = None,
         seed: int | None = None,
+        ancillas: Sequence[int] | None = None,
     ) -> None:
-        self._gate, qubits = gate_and_qubits(circuit, physical_qubits)
-        super().__init__(qubits, UnitaryReconstructionAnalysis(), check_backend(backend))
+        self._gate = check_gate(circuit, physical_qubits, ancillas)
+        super().__init__(self._gate.qubits, UnitaryReconstructionAnalysis(), check_backend(backend))
         self._default_depths = True
         self._plans: dict[tuple[Any, ...], list[Setting]] = {}
         self.set_experiment_options(
@@ -92,11 +88,8 @@ class UnitaryReconstruction(BaseExperiment):
             repetitions=repetitions,
             seed=seed,
         )
-        self._compiled: tuple[Any, Compiler, CompiledGate] | None = None
         self._own_target = is_default(target)
-        self._target = None
-        if target is not None:
-            self._target = unitary_matrix(self._gate if self._own_target else target, len(qubits))
+        self._target = self._gate.target_matrix(target)
 
     @classmethod
     def _default_experiment_options(cls) -> Options:
@@ -118,7 +111,7 @@ class UnitaryReconstruction(BaseExperiment):
         # Depths that the user never chose follow the method, also when that is changed later.
         if self._default_depths:
             fields.setdefault("repetitions", None)
-        design = check_design({**self.experiment_options, **fields}, self.num_qubits)
+        design = check_design({**self.experiment_options, **fields}, len(self._gate.data))
         if "repetitions" in fields:
             self._default_depths = fields["repetitions"] is None
             fields["repetitions"] = design.repetitions
@@ -143,15 +136,15 @@ class UnitaryReconstruction(BaseExperiment):
             "physical_qubits": self.physical_qubits,
             "target": target,
         }
+        if self._gate.ancillas:
+            kwargs["ancillas"] = self._gate.ancillas
         run_options = {k: v for k, v in config.run_options.items() if k != "noise_model"}
-        return replace(config, args=(self._gate,), kwargs=kwargs, run_options=run_options)
+        return replace(config, args=(self._gate.circuit,), kwargs=kwargs, run_options=run_options)
 
-    def _design(self) -> Design:
-        return check_design(self.experiment_options, self.num_qubits)
-
-    def _plan(self) -> list[Setting]:
-        """Choose the circuits, once for each design. Copies of the experiment share the result."""
-        design = self._design()
+    def _recipe(self, backend: BackendV2 | None) -> Recipe:
+        """Return a new run. The circuits are chosen once for each design, also across copies."""
+        n = len(self._gate.data)
+        design = check_design(self.experiment_options, n)
         choices: dict[str, Any] = {
             "num_settings": design.num_settings,
             "repetitions": design.repetitions,
@@ -160,95 +153,39 @@ class UnitaryReconstruction(BaseExperiment):
         }
         key = (design.method.name, *choices.values())
         if key not in self._plans:
-            self._plans[key] = plan_settings(
-                design.method.name, self.num_qubits, target=self._target, **choices
-            )
-        return self._plans[key]
-
-    def _build(self, builder: CircuitBuilder) -> list[QuantumCircuit]:
-        design, plan = self._design(), self._plan()
-        return builder.build(
-            plan, circuit_metadata(plan, design.method.name, design.seed, design.weights)
-        )
+            self._plans[key] = plan_settings(design.method.name, n, target=self._target, **choices)
+        given = self.transpile_options
+        options = {name: given[name] for name in TRANSPILE_OPTIONS if name in given}
+        return Recipe(self._gate, design, self._plans[key], self._target, backend, options)
 
     def circuits(self) -> list[QuantumCircuit]:
         """Return the circuits on qubits 0 to n - 1, with the gate as it was given."""
-        return self._build(CircuitBuilder(self._gate, range(self.num_qubits)))
-
-    def _compile(self) -> tuple[Compiler, CompiledGate]:
-        """Translate the gate, once for each backend and set of options."""
-        given = self.transpile_options
-        options = {name: given[name] for name in TRANSPILE_OPTIONS if name in given}
-        key = (self.backend, noise_names(self.backend), options)
-        if self._compiled is None or self._compiled[0] != key:
-            compiler = Compiler(self.backend, self.physical_qubits, options)
-            self._compiled = key, compiler, compiler.compile(self._gate)
-        return self._compiled[1:]
-
-    def _device_builder(self) -> CircuitBuilder:
-        compiler, compiled = self._compile()
-        if compiled.routing:
-            warnings.warn(compiled.routing, stacklevel=4)
-        return CircuitBuilder(compiled.circuit, self.physical_qubits, compiler.translate)
-
-    def _transpiled_circuits(self) -> list[QuantumCircuit]:
-        circuits = self._build(self._device_builder())
-        check_runnable(circuits, self.backend)
-        return circuits
-
-    def _metadata(self) -> dict[str, Any]:
-        metadata = super()._metadata()
-        metadata[KEY] = {
-            "plan": plan_to_text(self._plan()),
-            "target": matrix_to_json(self._target),
-            "routing": self._compile()[1].routing if self.backend is not None else None,
-        }
-        return metadata
+        return self._recipe(None).given_circuits()
 
     def _finalize(self) -> None:
-        """Warn of what a composite experiment, which alone calls this, would get wrong."""
-        if self.run_options.get("seed_simulator") is not None:
-            warnings.warn(
-                "A composite experiment gives every circuit the same seed_simulator, which "
-                "correlates their shot noise and spoils the error bars. Seed it with "
-                "sampler=BackendSamplerV2(backend=backend, options={'seed_simulator': ...}).",
-                stacklevel=4,
-            )
-        shots = self.run_options.get("shots") or 0
-        if is_device(self.backend) and shots * len(self._plan()) > jobs.MAX_EXECUTIONS:
-            warnings.warn(
-                "A composite experiment splits jobs only by its own max_circuits. IBM's limit on "
-                f"executions needs that to be {jobs.MAX_EXECUTIONS // shots} or less.",
-                stacklevel=4,
-            )
+        """Check the run of a composite experiment, which alone calls this."""
+        if (backend := check_composite_run(self.backend, self.run_options)) is not None:
+            self.backend = backend
 
-    def _placed(
+    def _transpiled_circuits(self) -> list[QuantumCircuit]:
+        return self._recipe(self.backend).circuits()
+
+    def _metadata(self) -> dict[str, Any]:
+        return {**super()._metadata(), KEY: self._recipe(None).stored()}
+
+    def _place(
         self, backend: BackendV2 | None, sampler: BaseSamplerV2 | None, run_options: dict[str, Any]
-    ) -> tuple[Self, Submitter]:
-        """Return a copy that is set up for one run, and what will submit its jobs."""
-        experiment = self.copy()
-        experiment.set_run_options(**run_options)
-        options = dict(experiment.run_options)
-        backend = choose_backend(check_backend(backend), sampler, self.backend)
-        if sampler is None:
-            backend = with_noise_model(backend, options.get("noise_model"))
-        if backend is not None:
-            experiment.backend = backend
-        elif sampler is None:
-            raise ReconstructionError("There is nothing to run on. Pass a backend or a sampler.")
-        return experiment, Submitter(backend, sampler, options)
+    ) -> tuple[Place, int]:
+        """Return where to run, and with how many shots."""
+        check_run_options(run_options)
+        options = {**self.run_options, **run_options}
+        place = choose_place(backend, sampler, options, default=self.backend)
+        return place, int(options.get("shots") or place.default_shots or DEFAULT_SHOTS)
 
-    def _job_plans(self, submitter: Submitter, longest: QuantumCircuit) -> list[jobs.JobPlan]:
-        shots = self.run_options.get("shots") or submitter.default_shots() or jobs.DEFAULT_SHOTS
-        limited = has_ibm_limits(self.backend)
-        caps = (
-            self.experiment_options.max_circuits,
-            self.backend.max_circuits if self.backend else None,
-            submitter.max_circuits(shots),
-            jobs.circuits_that_fit(longest) if limited else None,
-        )
-        each = jobs.shots_per_circuit(self._plan(), int(shots), self._design().weights)
-        return jobs.split_jobs(each, min(filter(None, caps), default=None), limited=limited)
+    def _split(
+        self, place: Place, circuits: list[QuantumCircuit], shots: list[int]
+    ) -> list[JobPlan]:
+        return split_jobs(place, circuits, shots, self.experiment_options.max_circuits)
 
     def job_info(
         self,
@@ -257,18 +194,11 @@ class UnitaryReconstruction(BaseExperiment):
         **run_options: Any,
     ) -> dict[str, Any]:
         """Return what `run` with the same arguments would cost, without submitting anything."""
-        experiment, submitter = self._placed(backend, sampler, run_options)
-        return experiment._cost(submitter)  # noqa: SLF001
-
-    def _cost(self, submitter: Submitter) -> dict[str, Any]:
-        builder, plan, n = self._device_builder(), self._plan(), self.num_qubits
-        examples = {
-            (cycle, depth): builder.circuit(make_setting("+" * n, "X" * n, depth, cycle))
-            for cycle, depth in {(setting.cycle, setting.repetitions) for setting in plan}
-        }
-        check_runnable(list(examples.values()), self.backend)
-        parts = self._job_plans(submitter, max(examples.values(), key=len))
-        return jobs.cost(plan, parts, examples, self.backend, self.run_options.get("rep_delay"))
+        place, shots = self._place(backend, sampler, run_options)
+        recipe = self._recipe(place.backend)
+        circuits = recipe.stand_ins()
+        jobs = self._split(place, circuits, recipe.shots_each(shots))
+        return cost(place, circuits, jobs, list(map(gate_uses, recipe.plan)))
 
     def run(
         self,
@@ -281,30 +211,40 @@ class UnitaryReconstruction(BaseExperiment):
     ) -> ExperimentData:
         """Check everything, submit the jobs, and start the analysis.
 
+        On a device this returns once the jobs are submitted, on a simulator once they have run.
+
         Args:
             backend: Replaces the experiment's own.
             sampler: Runs every job, for example inside a ``Batch`` or ``Session``.
             analysis: Another analysis, or `None` for none.
             timeout: Seconds after which jobs that have not finished are cancelled.
-            backend_run: The framework's switch to ``backend.run``, which simulators use anyway.
+            backend_run: The framework's switch to ``backend.run``, which is used anyway where
+                it works.
             run_options: ``shots``; on simulators ``seed_simulator``, ``noise_model`` and
                 ``memory``; on devices ``rep_delay``.
         """
         if backend_run and (sampler is not None or is_device(backend or self.backend)):
-            raise ReconstructionError("backend_run applies only to a simulator with no sampler.")
-        experiment, submitter = self._placed(backend, sampler, run_options)
+            raise ReconstructionError(
+                "backend_run applies only to a simulator or another provider, with no sampler."
+            )
+        place, shots = self._place(backend, sampler, run_options)
+        recipe, experiment = self._recipe(place.backend), self.copy()
+        experiment.set_run_options(**run_options)
+        if place.backend is not None:
+            experiment.backend = place.backend
         if isinstance(analysis, BaseAnalysis):
             experiment.analysis = analysis
         elif analysis is not None and not is_default(analysis):
             raise ReconstructionError(f"analysis must be an analysis or None, not {analysis!r}.")
         if analysis is not None and isinstance(experiment.analysis, UnitaryReconstructionAnalysis):
-            check_analysis(experiment.analysis.options, self._design(), self.num_qubits)
+            check_analysis(experiment.analysis.options, recipe.design, len(self._gate.data))
         data = RunData(experiment=experiment)
         data.keep_memory = bool(experiment.run_options.get("memory"))
-        data.add_jobs(experiment._submit(submitter, None), timeout=timeout)  # noqa: SLF001
+        place.deadline = None if timeout is None else time.monotonic() + timeout
+        data.add_jobs(self._submit(place, recipe, shots), timeout=timeout)
         if analysis is None or experiment.analysis is None:
             return data
-        data.retry_analysis = True
+        data.analyse_again = True
         return experiment.analysis.run(data, replace_results=True)
 
     def submit(
@@ -319,18 +259,26 @@ class UnitaryReconstruction(BaseExperiment):
 
         ``on_submit`` is called with each job as soon as it exists, to record its id.
         """
-        experiment, submitter = self._placed(backend, sampler, run_options)
-        return experiment._submit(submitter, on_submit)  # noqa: SLF001
+        place, shots = self._place(backend, sampler, run_options)
+        return self._submit(place, self._recipe(place.backend), shots, on_submit)
 
-    def _submit(self, submitter: Submitter, on_submit: Callable[[Any], None] | None) -> list[Any]:
-        circuits = self._transpiled_circuits()
-        parts = self._job_plans(submitter, max(circuits, key=len))
-        return submitter.submit_all(circuits, parts, on_submit)
+    def _submit(
+        self,
+        place: Place,
+        recipe: Recipe,
+        shots: int,
+        on_submit: Callable[[Any], None] | None = None,
+    ) -> list[Any]:
+        shots_each, circuits = recipe.shots_each(shots), recipe.circuits()
+        jobs = self._split(place, circuits, shots_each)
+        for order, index in enumerate(index for job in jobs for index in job.indices):
+            circuits[index].metadata["order"] = order
+        return submit_all(place, circuits, jobs, on_submit)
 
     def _run_jobs(
         self, circuits: list[QuantumCircuit], sampler: BaseSamplerV2 | None = None, **options: Any
     ) -> list[Any]:
         """Submit our own circuits, for a ``BatchExperiment`` with ``separate_jobs``."""
-        experiment, submitter = self._placed(None, sampler, options)
-        parts = experiment._job_plans(submitter, max(circuits, key=len))  # noqa: SLF001
-        return submitter.submit_all(circuits, parts)
+        place, shots = self._place(None, sampler, options)
+        jobs = self._split(place, circuits, self._recipe(None).shots_each(shots))
+        return submit_all(place, circuits, jobs)

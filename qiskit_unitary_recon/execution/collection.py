@@ -1,0 +1,158 @@
+"""Waiting for jobs, fetching their counts and cancelling them, on any provider."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from qiskit.providers import JobStatus
+from qiskit.result import Result
+
+from ..core.progress import progress
+from .results import circuit_results
+
+RETRY_DELAYS = (0.5, 1.0, 2.0, 4.0)
+"""Seconds before each new attempt. They outlast a hiccup; after an outage, fetch again later."""
+POLL_SECONDS = 1.0
+_LONGEST_REASON = 300
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one job."""
+
+    results: list[dict[str, Any]] = field(default_factory=list)
+    """The counts and metadata of each circuit that ran."""
+    problem: str | None = None
+    """A sentence that says which counts are lacking, and why."""
+    unfetched: bool = False
+    """Whether the job could not be reached, so that its counts may still be had."""
+
+
+def collect(jobs: Iterable[Any], *, memory: bool = False) -> dict[str, Outcome]:
+    """Wait for jobs, with a progress bar, and return each one's outcome by its id.
+
+    Requests that fail are tried again. The wait is in this thread, so Ctrl-C ends it, and leaves
+    the jobs running.
+    """
+    by_id = {job.job_id(): job for job in jobs}
+    outcomes: dict[str, Outcome] = {}
+    pending = list(by_id)
+    for delay in (0, *RETRY_DELAYS):
+        time.sleep(delay)
+        for job_id in progress("Waiting", pending, "job") if len(pending) > 1 else pending:
+            outcomes[job_id] = fetch(by_id[job_id], memory=memory)
+        if not (pending := [job_id for job_id in pending if outcomes[job_id].unfetched]):
+            break
+    return outcomes
+
+
+def fetch(job: Any, *, memory: bool = False) -> Outcome:
+    """Wait for one job, and make one attempt to fetch it. This never raises."""
+    name = f"Job {job.job_id()}"
+    while True:
+        try:
+            results, errors = circuit_results(job, job.result(), memory=memory)
+        except Exception as error:
+            status, reason = _status(job), _sentence(error)
+        else:
+            if not errors:
+                return Outcome(results)
+            if not results:
+                return Outcome(problem=f"{name} failed: {_reason(job) or _sentence(errors[0])}")
+            lost = f"{name} failed in {len(errors)} of its circuits: {_sentence(errors[0])}"
+            return Outcome(results, lost)
+        if status == JobStatus.ERROR:
+            return Outcome(problem=f"{name} failed: {_reason(job) or reason}")
+        if status == JobStatus.CANCELLED:
+            return Outcome(problem=f"{name} was cancelled before it finished.")
+        if status in (JobStatus.DONE, None):
+            advice = "Its counts are not lost: collect them again later."
+            return Outcome(
+                problem=f"{name} could not be fetched: {reason} {advice}", unfetched=True
+            )
+        time.sleep(POLL_SECONDS)  # It is still in the queue, and the provider's wait timed out.
+
+
+def cancel(jobs: Sequence[Any]) -> None:
+    """Cancel the jobs that have not ended, the last first, so that none moves up and starts."""
+    pending = list(reversed(jobs))
+    for delay in (0, *RETRY_DELAYS):
+        time.sleep(delay)
+        if not (pending := [job for job in pending if not _stop(job)]):
+            break
+
+
+def cancel_after(seconds: float, jobs: Sequence[Any]) -> None:
+    """Cancel jobs later, from a thread that nothing else can keep busy."""
+    timer = threading.Timer(seconds, cancel, [jobs])
+    timer.daemon = True
+    timer.start()
+
+
+def _stop(job: Any) -> bool:
+    try:
+        if _status(job) not in (JobStatus.DONE, JobStatus.ERROR, JobStatus.CANCELLED):
+            job.cancel()
+    except Exception:
+        return False
+    return True
+
+
+def _status(job: Any) -> JobStatus | None:
+    """Return a job's status, or `None` if the provider does not answer."""
+    try:
+        status = job.status()
+        return JobStatus[status] if isinstance(status, str) else status
+    except Exception:
+        return None
+
+
+def _reason(job: Any) -> str | None:
+    with contextlib.suppress(Exception):
+        if message := job.error_message():
+            return _sentence(message)
+    return None
+
+
+def _sentence(reason: Any) -> str:
+    text = " ".join(str(getattr(reason, "message", None) or reason).split())
+    return (text or type(reason).__name__)[:_LONGEST_REASON].rstrip(".") + "."
+
+
+class PatientJob:
+    """Stands in for a job inside ``ExperimentData``, which asks for each result only once.
+
+    Its ``result`` tries again, and gives no circuits where the job would raise. The framework
+    then analyses the other jobs, instead of cancelling the analysis.
+    """
+
+    def __init__(
+        self, job: Any, backend: Any, on_outcome: Callable[[str, Outcome], None], memory: bool
+    ) -> None:
+        self.job, self._on_outcome, self._memory = job, on_outcome, memory
+        self.unfetched = False
+        if backend is not None:
+            # Some providers' jobs name no backend, or an inner simulator.
+            self.backend = lambda: backend
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.job, name)
+
+    def result(self) -> Result:
+        """Return the circuits that have counts."""
+        ((job_id, outcome),) = collect([self.job], memory=self._memory).items()
+        self.unfetched = outcome.unfetched
+        self._on_outcome(job_id, outcome)
+        results = [
+            {
+                "shots": own["shots"],
+                "success": True,
+                "data": {name: own[name] for name in ("counts", "memory") if name in own},
+                "header": {"metadata": own["metadata"]},
+            }
+            for own in outcome.results
+        ]
+        return Result.from_dict({"job_id": job_id, "success": True, "results": results})

@@ -1,0 +1,69 @@
+"""A place to run circuits: its limits, the options that it takes, and how it starts a job.
+
+Jobs are fetched and cancelled by `collection`, in the same way for every place, since a job that
+is looked up by its id comes with no place.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from ..errors import ReconstructionError
+
+_WHERE_OPTIONS_APPLY = {
+    "seed_simulator": "applies only to simulators",
+    "noise_model": "applies only to simulators of the class AerSimulator",
+    "rep_delay": "applies only to IBM devices",
+    "init_qubits": "applies only to IBM devices",
+}
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The most that one job may hold. `None` is no limit."""
+
+    circuits: int | None = None
+    executions: int | None = None
+    """Circuits times shots."""
+
+
+class Place(ABC):
+    """Where jobs run. The constructor refuses every run option that would be ignored."""
+
+    takes: ClassVar[frozenset[str]] = frozenset()
+    """The run options that it follows, beside ``shots`` and ``memory``."""
+
+    def __init__(self, backend: BackendV2 | None, options: Mapping[str, Any]) -> None:
+        for name, reason in _WHERE_OPTIONS_APPLY.items():
+            if options.get(name) is not None and name not in self.takes:
+                raise ReconstructionError(
+                    f"The run option {name!r} {reason}; here it would be ignored."
+                )
+        self.backend = backend
+        """What circuits are compiled for. `None` stands for an ideal simulator."""
+        self.default_shots: int | None = None if backend is None else backend.options.get("shots")
+        self.rep_delay: float | None = options.get("rep_delay")
+        self.deadline: float | None = None
+        """The ``time.monotonic`` at which a place that works in this process stops."""
+        self._memory = bool(options.get("memory"))
+        seed = options.get("seed_simulator")
+        if seed is None and backend is not None and "seed_simulator" in self.takes:
+            seed = backend.options.get("seed_simulator")
+        self._seeds = None if seed is None else np.random.default_rng(seed)
+
+    def limits(self, longest: QuantumCircuit, shots: int) -> Limits:
+        """Return what fits into one job, for circuits up to the length of ``longest``."""
+        return Limits(None if self.backend is None else self.backend.max_circuits)
+
+    @abstractmethod
+    def submit(self, circuits: list[QuantumCircuit], shots: int) -> Any:
+        """Start one job and return it. It needs ``job_id``, ``status`` and ``result``."""
+
+    def _next_seed(self) -> int | None:
+        """Return a new seed for each job of a seeded run, so that jobs share no shot noise."""
+        return None if self._seeds is None else int(self._seeds.integers(2**31))

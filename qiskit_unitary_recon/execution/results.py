@@ -1,0 +1,112 @@
+"""Bringing the result of any kind of job into one form: a dictionary for each circuit."""
+
+import contextlib
+import weakref
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any
+
+from qiskit import QuantumCircuit
+from qiskit.primitives import PrimitiveResult
+from qiskit.result import Result, marginal_distribution
+
+_SENT: weakref.WeakKeyDictionary[Any, list[tuple[str, dict[str, Any]]]]
+_SENT = weakref.WeakKeyDictionary()
+"""The name and metadata of each circuit of a job, for providers that do not return metadata."""
+
+
+def remember_circuits(job: Any, circuits: Sequence[QuantumCircuit]) -> None:
+    """Keep what a job's circuits say about themselves, for as long as the job object lives."""
+    with contextlib.suppress(TypeError):
+        _SENT[job] = [(circuit.name, circuit.metadata) for circuit in circuits]
+
+
+def circuit_results(
+    job: Any, result: Result | PrimitiveResult, *, memory: bool = False
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """Return the circuits that have counts, and the errors of the others.
+
+    Each one's metadata gains the ``time`` at which the job ran, where the job tells.
+    """
+    if isinstance(result, PrimitiveResult):
+        entries, errors = [_from_sampler(pub, memory) for pub in result], []
+    elif hasattr(result, "results"):
+        entries, errors = _from_backend(job, result, memory)
+    else:
+        raise ValueError(f"its result is a {type(result).__name__}, which holds no counts")
+    when = _time(job, result)
+    for entry in entries:
+        entry["metadata"] = {**entry["metadata"], **({"time": when} if when else {})}
+        entry.update(job_id=job.job_id(), shots=sum(entry["counts"].values()), meas_level=2)
+    return entries, errors
+
+
+def _from_sampler(pub: Any, memory: bool) -> dict[str, Any]:
+    bits = pub.join_data()
+    entry = {"counts": bits.get_counts(), "metadata": pub.metadata.get("circuit_metadata") or {}}
+    return {**entry, "memory": bits.get_bitstrings()} if memory else entry
+
+
+def _from_backend(job: Any, result: Result, memory: bool) -> tuple[list[dict[str, Any]], list[str]]:
+    entries, errors = [], []
+    sent = _sent_metadata(job, [(own.header or {}).get("name") for own in result.results])
+    for index, own in enumerate(result.results):
+        data = own.data.to_dict()
+        if not own.success or not data.get("counts"):
+            errors.append(str(getattr(own, "status", None) or "a circuit returned no counts"))
+            continue
+        # Most providers return metadata in the header, IQM with the data, and some not at all.
+        metadata = (own.header or {}).get("metadata") or (sent and sent[index])
+        counts = {str(key): number for key, number in result.get_counts(index).items()}
+        entries.append({"counts": counts, "metadata": metadata or data.get("metadata") or {}})
+        if memory and data.get("memory"):
+            entries[-1]["memory"] = data["memory"]
+    if not result.results:
+        errors.append(str(result.status or "it returned no circuits"))
+    return entries, errors
+
+
+def _sent_metadata(job: Any, names: list[str | None]) -> list[dict[str, Any]]:
+    """Return the metadata that was sent with each result: by name if possible, else by position."""
+    sent = _SENT.get(job, [])
+    by_name = dict(sent)
+    if len(by_name) == len(sent) and by_name.keys() >= set(names):
+        return [by_name[str(name)] for name in names]
+    return [metadata for _, metadata in sent] if len(sent) == len(names) else []
+
+
+def _time(job: Any, result: Any) -> str | None:
+    """Return when a job ran, in UTC. No failure here may cost its counts."""
+    for source in (lambda: job.metrics()["timestamps"]["running"], lambda: result.date):
+        with contextlib.suppress(Exception):
+            if len(text := str(source())) > len("2026-01-31"):  # IQM gives only the day.
+                return iso_time(datetime.fromisoformat(text))
+    return None
+
+
+def iso_time(moment: datetime) -> str:
+    """Return a time in ISO 8601, in UTC and to the second."""
+    return moment.astimezone(UTC).isoformat(timespec="seconds")
+
+
+def component_results(
+    result: Mapping[str, Any], only: int | None = None, path: tuple[int, ...] = ()
+) -> Iterator[tuple[tuple[int, ...], dict[str, Any]]]:
+    """Yield each component's share of a composite circuit, with the indices that lead to it.
+
+    With ``only``, the other components of the outermost composite are skipped.
+    """
+    metadata = result.get("metadata") or {}
+    if "composite_metadata" not in metadata:
+        yield path, {**result, "metadata": metadata}
+        return
+    when = {"time": metadata["time"]} if "time" in metadata else {}
+    for place, index in enumerate(map(int, metadata["composite_index"])):
+        if only not in (None, index):
+            continue
+        share = {name: value for name, value in result.items() if name != "memory"}
+        share["metadata"] = {**metadata["composite_metadata"][place], **when}
+        if metadata.get("composite_clbits") is not None:
+            clbits = list(map(int, metadata["composite_clbits"][place]))
+            share["counts"] = marginal_distribution(dict(result["counts"]), clbits)
+        yield from component_results(share, None, (*path, index))

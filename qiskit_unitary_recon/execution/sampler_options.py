@@ -1,0 +1,119 @@
+"""Which options of a sampler leave our circuits and their counts as they are."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit_aer import AerSimulator
+from qiskit_aer.backends.aerbackend import AerBackend
+from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
+
+from ..errors import ReconstructionError
+
+_HARMLESS = (
+    "default_shots",
+    "max_execution_time",
+    "environment.",
+    "execution.rep_delay",
+    "execution.scheduler_timing",
+    "execution.stretch_values",
+    "simulator.seed_simulator",
+    "simulator.warn_absent",
+    # These only say how to twirl and to decouple, once that is switched on.
+    "twirling.group",
+    "twirling.num_randomizations",
+    "twirling.shots_per_randomization",
+    "twirling.strategy",
+    "dynamical_decoupling.sequence_type",
+    "dynamical_decoupling.extra_slack_distribution",
+    "dynamical_decoupling.scheduling_method",
+    "dynamical_decoupling.skip_reset_qubits",
+)
+_HARMLESS_VALUES = {
+    "twirling.enable_gates": False,
+    "twirling.enable_measure": False,
+    "dynamical_decoupling.enable": False,
+    "execution.init_qubits": True,
+    "execution.meas_type": "classified",
+}
+_HARMLESS_FOR_AER = (
+    "noise_model",
+    "seed_simulator",
+    "shots",
+    "memory",
+    "method",
+    "device",
+    "precision",
+    "basis_gates",
+    "coupling_map",
+    "enable_truncation",
+    "executor",
+    "max_",
+    "fusion_",
+    "blocking_",
+    "batched_shots_",
+    "shot_branching_",
+    "statevector_",
+    "cuStateVec_",
+)
+
+
+def is_runtime_sampler(sampler: BaseSamplerV2) -> bool:
+    """Return whether a sampler is one of IBM's, on the client's side or the server's."""
+    return hasattr(getattr(sampler, "options", None), "twirling")
+
+
+def check_sampler(sampler: Any) -> None:
+    """Refuse, by name, every option that is not known to be harmless."""
+    if not isinstance(sampler, BaseSamplerV2):
+        raise ReconstructionError(f"sampler must be a V2 sampler, not a {type(sampler).__name__}.")
+    if is_runtime_sampler(sampler):
+        names = _changed_runtime_options(sampler.options)
+    elif isinstance(sampler, AerSampler):
+        names = _unknown_to_aer({**sampler.options.backend_options, **sampler.options.run_options})
+    elif isinstance(sampler, BackendSamplerV2):
+        given = sampler.options.run_options or {}
+        if isinstance(sampler.backend, AerBackend):
+            names = _unknown_to_aer(given)
+        elif isinstance(sampler.backend, FakeBackendV2):
+            names = list(given)
+        else:
+            names = ["meas_level"] * (given.get("meas_level", 2) != 2)
+    else:
+        return
+    if names:
+        raise ReconstructionError(
+            f"The sampler's options {names} could change the gate under test, its inputs or its "
+            "counts. Leave them at their defaults."
+        )
+
+
+def _changed_runtime_options(options: Any) -> list[str]:
+    defaults = dict(_flattened(type(options)()))
+    return [
+        name
+        for name, value in _flattened(options)
+        if not name.startswith(_HARMLESS)
+        and value not in (None, {}, defaults.get(name), _HARMLESS_VALUES.get(name))
+    ]
+
+
+def _flattened(options: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Yield options under dotted names. They come as dataclasses or as Pydantic models."""
+    for name, value in vars(options).items():
+        if dataclasses.is_dataclass(value) or hasattr(type(value), "model_fields"):
+            yield from _flattened(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _unknown_to_aer(given: Mapping[str, Any]) -> list[str]:
+    defaults = AerSimulator().options
+    return [
+        name
+        for name, value in given.items()
+        if not name.startswith(_HARMLESS_FOR_AER)
+        and value != (2 if name == "meas_level" else defaults.get(name))
+    ]

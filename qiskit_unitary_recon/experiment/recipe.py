@@ -1,0 +1,112 @@
+"""From a gate and a design to circuits, shots and their metadata. It knows nothing of jobs."""
+
+import math
+import uuid
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.providers import BackendV2
+
+from ..circuits.builder import CircuitBuilder
+from ..circuits.compilation import CompiledGate, compile_gate
+from ..circuits.gate import GateUnderTest
+from ..core.designs.setting import Setting, make_setting
+from ..core.designs.shots import share_shots
+from ..data.metadata import circuit_metadata, plan_to_text
+from ..errors import ReconstructionError
+from ..execution.results import iso_time
+from ..targets import matrix_to_json
+from .options import Design
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """One run of one gate on one backend. The gate is compiled once, when it is first needed."""
+
+    gate: GateUnderTest
+    design: Design
+    plan: Sequence[Setting]
+    target: np.ndarray | None
+    backend: BackendV2 | None
+    transpile_options: Mapping[str, Any]
+
+    @cached_property
+    def compiled(self) -> CompiledGate:
+        """The gate as it will run. Whatever a user should know of that is also warned of."""
+        gate = self.gate
+        compiled = compile_gate(gate.circuit, self.backend, gate.qubits, {**self.transpile_options})
+        for sentence in filter(None, (*gate.warnings, compiled.routing, *compiled.warnings)):
+            warnings.warn(sentence, stacklevel=2)
+        return compiled
+
+    def given_circuits(self) -> list[QuantumCircuit]:
+        """Return the circuits on qubits from 0 up, with the gate as it was given."""
+        gate = self.gate
+        builder = CircuitBuilder(gate.circuit, range(len(gate.qubits)), ancillas=gate.ancillas)
+        return builder.build(self.plan, self._metadata(gate.labels))
+
+    def circuits(self) -> list[QuantumCircuit]:
+        """Return the circuits as the backend runs them, under the name of a new run."""
+        origin = {
+            **self.gate.labels,
+            "run": uuid.uuid4().hex[:12],
+            "backend": self.backend and self.backend.name,
+            "time": iso_time(datetime.now()),
+            "routing": self.compiled.routing,
+            "warnings": "\n".join((*self.gate.warnings, *self.compiled.warnings)),
+        }
+        return self._builder().build(self.plan, self._metadata(origin))
+
+    def stand_ins(self) -> list[QuantumCircuit]:
+        """Return, for each setting, the longest circuit of its cycle and depth. This is quick."""
+        builder, n = self._builder(), len(self.gate.data)
+        kinds = [(setting.repetitions, setting.cycle) for setting in self.plan]
+        longest = {
+            kind: builder.circuit(make_setting("+" * n, "X" * n, *kind)) for kind in set(kinds)
+        }
+        return [longest[kind] for kind in kinds]
+
+    def least_shots(self) -> int:
+        """Return the fewest shots that give every circuit one."""
+        return 1 if self.design.weights is None else math.ceil(1 / self.design.weights.min() - 1e-9)
+
+    def shots_each(self, shots: int) -> list[int]:
+        """Return each circuit's shots. The basis states of rho_B share one budget by weight."""
+        if (weights := self.design.weights) is None:
+            return [shots] * len(self.plan)
+        if shots < self.least_shots():
+            raise ReconstructionError(
+                f"shots={shots} is too few for 'mixed': its smallest weight, {weights.min():.3g}, "
+                f"needs at least {self.least_shots()} shots to get one."
+            )
+        shares = share_shots(shots, weights).tolist()
+        return [
+            shots
+            if "+" in setting.prep or not setting.repetitions
+            else shares[int(setting.prep, 2)]
+            for setting in self.plan
+        ]
+
+    def stored(self) -> dict[str, Any]:
+        """Return what is kept with the run, beyond what its circuits say."""
+        return {
+            **self.gate.labels,
+            "plan": plan_to_text(self.plan),
+            "target": matrix_to_json(self.target),
+        }
+
+    def _builder(self) -> CircuitBuilder:
+        compiled = self.compiled
+        return CircuitBuilder(
+            compiled.circuit, self.gate.qubits, compiled.pulses, self.gate.ancillas
+        )
+
+    def _metadata(self, origin: Mapping[str, Any]) -> Any:
+        design = self.design
+        return circuit_metadata(self.plan, design.method.name, design.seed, design.weights, origin)
