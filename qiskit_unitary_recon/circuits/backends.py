@@ -68,8 +68,12 @@ def with_noise_model(backend: BackendV2 | None, noise_model: Any) -> BackendV2 |
 def reported_error(
     circuit: QuantumCircuit, backend: BackendV2 | None, qubits: Sequence[int]
 ) -> float | None:
-    """Return the sum of the errors that the backend reports for a circuit's working gates."""
-    errors = [error for *_, error in _reported(circuit, backend, qubits) if error < _BROKEN]
+    """Return the process infidelity that the backend reports for a circuit's working gates.
+
+    Backends report average gate infidelities, which are smaller by d / (d + 1).
+    """
+    reported = _reported(circuit, backend, qubits)
+    errors = [error * (1 + 0.5 ** len(site)) for _, site, error in reported if error < _BROKEN]
     return sum(errors) or None
 
 

@@ -28,7 +28,7 @@ class CompiledGate:
     """A sentence on the swaps that were added, if any were."""
     warnings: tuple[str, ...] = ()
     reported_error: float | None = None
-    """The error that the backend's calibration data gives the gate."""
+    """The process infidelity that the backend's calibration data gives the gate."""
 
 
 def compile_gate(

@@ -28,8 +28,9 @@ def circuit_results(
 
     Each one's metadata gains the ``time`` at which the job ran, where the job tells.
     """
+    errors: list[str] = []
     if isinstance(result, PrimitiveResult):
-        entries, errors = [_from_sampler(pub, memory) for pub in result], []
+        entries = [_from_sampler(pub, memory) for pub in result]
     elif hasattr(result, "results"):
         entries, errors = _from_backend(job, result, memory)
     else:

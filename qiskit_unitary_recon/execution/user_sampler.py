@@ -38,12 +38,12 @@ class UserSampler(Place):
                 "The run option 'seed_simulator' applies only to simulators, and cannot be passed "
                 f"on to this {type(sampler).__name__}; here it would be ignored."
             )
-        if seed is None and isinstance(getattr(self._seeded, "seed_simulator", None), int):
-            seed = self._seeded.seed_simulator  # type: ignore[union-attr]
+        if seed is None and isinstance(own := getattr(self._seeded, "seed_simulator", None), int):
+            seed = own
         super().__init__(None, {**options, "seed_simulator": seed})
         self.backend, self.default_shots = backend, sampler_shots(sampler)
         if is_runtime_sampler(sampler) and isinstance(sampler.options.execution.rep_delay, Real):
-            self.rep_delay = sampler.options.execution.rep_delay
+            self.rep_delay = float(sampler.options.execution.rep_delay)
         self._simulates = isinstance(sampler, StatevectorSampler) or (
             isinstance(backend, AerBackend) or (has_ibm_limits(backend) and not is_device(backend))
         )

@@ -94,7 +94,8 @@ def claim_own_counts(component: ExperimentData) -> None:
     """
     variables = _caller_variables(CompositeAnalysis, "_run_analysis")
     parent, index = variables.get("experiment_data"), variables.get("i")
-    if parent is None or index is None or variables.get("sub_expdata") is not component:
+    is_for_us = variables.get("sub_expdata") is component
+    if parent is None or index is None or not is_for_us:
         return
     if PROBLEMS not in parent.metadata:
         parent.metadata[PROBLEMS] = {}

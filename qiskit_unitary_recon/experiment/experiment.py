@@ -38,6 +38,7 @@ from .options import (
     check_transpile_options,
     refuse_unknown,
 )
+from .precision import expected_precision, shots_needed
 from .recipe import Recipe
 from .run_data import RunData
 
@@ -60,6 +61,8 @@ class UnitaryReconstruction(BaseExperiment):
         seed: For the choice and the order of the settings.
         ancillas: Qubits of the circuit that start in 0 and are no part of the unitary.
     """
+
+    backend: BackendV2 | None
 
     def __init__(
         self,
@@ -193,12 +196,23 @@ class UnitaryReconstruction(BaseExperiment):
         sampler: BaseSamplerV2 | None = None,
         **run_options: Any,
     ) -> dict[str, Any]:
-        """Return what `run` with the same arguments would cost, without submitting anything."""
+        """Return what `run` with the same arguments would cost, without submitting anything.
+
+        For up to four qubits and with a target, this also gives the error bars to expect.
+        """
         place, shots = self._place(backend, sampler, run_options)
         recipe = self._recipe(place.backend)
         circuits = recipe.stand_ins()
         jobs = self._split(place, circuits, recipe.shots_each(shots))
-        return cost(place, circuits, jobs, list(map(gate_uses, recipe.plan)))
+        costs = cost(place, circuits, jobs, list(map(gate_uses, recipe.plan)))
+        return costs | expected_precision(recipe, shots)
+
+    def shots_for(self, error_bar: float, backend: BackendV2 | None = None) -> int:
+        """Return the ``shots`` that should give every term at most this error bar, in radians.
+
+        The forecast takes the gate's error from the backend where that reports one.
+        """
+        return shots_needed(self._recipe(check_backend(backend) or self.backend), error_bar)
 
     def run(
         self,

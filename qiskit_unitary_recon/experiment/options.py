@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from qiskit import transpile
 
-from ..core.designs.bases import default_num_settings
 from ..core.methods import METHODS, PURE, Method
 from ..core.paper.closed_form import default_weights
 from ..errors import ReconstructionError
@@ -41,7 +40,6 @@ TRANSPILE_OPTIONS = (
     "unitary_synthesis_plugin_config",
     "hls_config",
 )
-_LEAST_SETTINGS = 3
 
 
 @dataclass(frozen=True)
@@ -90,21 +88,21 @@ def _check_num_settings(number: Any, method: Method, num_qubits: int) -> int | N
     if number is None:
         return None
     number = check_integer("num_settings", number, 1)
-    if method.inputs is None:
-        return number
-    if number > 3**num_qubits:
+    least, most = method.least_settings(num_qubits), method.most_settings(num_qubits)
+    if number > most:
         raise ReconstructionError(
-            f"num_settings={number} is more than the {3**num_qubits} that {num_qubits} qubits have."
+            f"num_settings={number} is more than the {most} that {method.name!r} can use on "
+            f"{num_qubits} qubits."
         )
-    if number < 3**num_qubits and method.needs_all_settings:
+    if number < most and method.needs_all_settings:
         raise ReconstructionError(
-            f"The {method.name!r} method needs all {3**num_qubits} settings, not "
+            f"The {method.name!r} method needs all {most} settings, not "
             f"num_settings={number}. Fewer work for 'pure' and 'balanced'."
         )
-    if number < _LEAST_SETTINGS:
+    if number < least:
         raise ReconstructionError(
-            f"num_settings={number} leaves the unitary undetermined: each qubit must be measured "
-            f"along X, Y and Z. Use {min(default_num_settings(num_qubits), 3**num_qubits)}."
+            f"num_settings={number} leaves the unitary undetermined: {method.name!r} needs at "
+            f"least {least}, and takes {method.default_settings(num_qubits)} by default."
         )
     return number
 
@@ -135,10 +133,12 @@ def _check_size(design: Design, num_qubits: int) -> None:
     method, limit = design.method, design.method.max_qubits
     circuits = method.count_circuits(num_qubits, design.num_settings) * len(design.repetitions)
     if num_qubits > limit:
+        size = f": on {num_qubits} it would take {circuits:,} circuits" * (
+            method.inputs is not None
+        )
         raise ReconstructionError(
-            f"The {method.name!r} method is limited to {limit} qubits: on {num_qubits} it would "
-            f"take {circuits:,} circuits. method='pure' takes "
-            f"{PURE.count_circuits(num_qubits):,}."
+            f"The {method.name!r} method is limited to {limit} qubits{size}. method='pure' takes "
+            f"{PURE.count_circuits(num_qubits):,} circuits."
         )
     if circuits > MAX_CIRCUITS:
         raise ReconstructionError(

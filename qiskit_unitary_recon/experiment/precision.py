@@ -1,0 +1,88 @@
+"""The error bars that a run can expect, and the shots that a wanted error bar needs."""
+
+import math
+from functools import cache
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ..core.dense.fit import FULL_COVARIANCE_QUBITS
+from ..core.forecast import expected_error_bars
+from ..errors import ReconstructionError
+from .recipe import Recipe
+
+_MOST_SHOTS = 10**9
+"""Three days for a single circuit. An error bar that is left by then is not shot noise."""
+
+
+def _error_bars(recipe: Recipe, shots: int) -> np.ndarray | None:
+    if recipe.target is None:
+        return None
+    reported = recipe.compiled.reported_error
+    noise = {} if reported is None else {"gate_error": reported}
+    shots_each = recipe.shots_each(shots)
+    return expected_error_bars(
+        recipe.plan, shots_each, recipe.target, recipe.design.weights, **noise
+    )
+
+
+def expected_precision(recipe: Recipe, shots: int) -> dict[str, float]:
+    """Return the entries of ``job_info`` on error bars: none without a target or a covariance."""
+    if (bars := _error_bars(recipe, shots)) is None:
+        return {}
+    sizes = {"rms": np.sqrt(np.mean(bars**2)), "largest": bars.max()}
+    return {
+        f"Expected error bar in mrad, {name}": float(f"{1e3 * size:.3g}")
+        for name, size in sizes.items()
+    }
+
+
+def shots_needed(recipe: Recipe, error_bar: Any) -> int:
+    """Return the shots at which the largest expected error bar is ``error_bar`` or less."""
+    _check_request(recipe, error_bar)
+
+    @cache
+    def largest(shots: int) -> float:
+        bars = _error_bars(recipe, shots)
+        assert bars is not None
+        return float(bars.max())
+
+    def excess(log_shots: float) -> float:
+        return math.log(largest(round(math.exp(log_shots))) / error_bar)
+
+    least = recipe.least_shots()
+    if largest(least) <= error_bar:
+        return least
+    if largest(_MOST_SHOTS) > error_bar:
+        raise ReconstructionError(
+            f"No number of shots gives every term an error bar of {1e3 * error_bar:.3g} mrad: even "
+            f"with {_MOST_SHOTS:,} the largest stays at {1e3 * largest(_MOST_SHOTS):.3g} mrad, "
+            "because these circuits cannot tell that term from errors of preparation and "
+            "measurement. Use method='amplified', with more repetitions if need be."
+        )
+    root = brentq(excess, math.log(least), math.log(_MOST_SHOTS), xtol=0.01)
+    shots = max(least, _round_up(math.exp(root)))
+    while largest(shots) > error_bar:
+        shots = _round_up(shots + 1)
+    return shots
+
+
+def _round_up(number: float) -> int:
+    """Round up to two significant digits, which is more than the forecast is good for."""
+    step = 10 ** max(0, int(math.log10(number)) - 1)
+    return step * math.ceil(number / step)
+
+
+def _check_request(recipe: Recipe, error_bar: Any) -> None:
+    if isinstance(error_bar, bool) or not (isinstance(error_bar, Real) and float(error_bar) > 0):
+        raise ReconstructionError(
+            f"error_bar must be a positive number of radians, such as 0.001, not {error_bar!r}."
+        )
+    if recipe.target is None:
+        raise ReconstructionError("Error terms, and so their error bars, need a target.")
+    if (n := len(recipe.gate.data)) > FULL_COVARIANCE_QUBITS:
+        raise ReconstructionError(
+            f"Error bars can be forecast for up to {FULL_COVARIANCE_QUBITS} qubits, not for {n}."
+        )
