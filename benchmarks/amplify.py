@@ -9,11 +9,9 @@ from functools import partial
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import CZGate, ECRGate, SXGate
-from qiskit.primitives import BackendSamplerV2
+from qiskit.circuit.library import CZGate, ECRGate
 from qiskit.quantum_info import Operator, pauli_basis
 from qiskit_aer import AerSimulator, noise
-from qiskit_experiments.library import FineSXAmplitude
 from sampler import DEVICE, infidelity, with_error
 
 from qiskit_unitary_recon import UnitaryReconstruction, reconstruct
@@ -83,31 +81,6 @@ def amplification(pool, runs):
         print(f"incoherent error {incoherent:.5f} +/- {bar:.5f}; {bad:.0%} bad", flush=True)
 
 
-def over_rotation(seed, angle=0.01):
-    """Return each tool's error in the angle, its error bar, and its shots."""
-    backend = device({"sx": {"X": angle / 2}}, seed=seed)
-    ours = 2 * measure(SXGate(), backend, seed, shots=200).error_terms["X"]
-    peer = FineSXAmplitude((0,), backend)
-    peer.analysis.set_options(plot=False)
-    sampler = BackendSamplerV2(backend=backend, options={"seed_simulator": 10**5 * seed})
-    shots = 200 * (18 * len(DEPTHS) + 2) // len(peer.circuits())
-    data = peer.run(sampler=sampler, shots=shots).block_for_results()
-    theirs = data.analysis_results("d_theta", dataframe=True).iloc[0].value
-    return [(found.n - angle, found.s) for found in (ours, theirs)]
-
-
-def beside_fine_amplitude(pool, runs):
-    rows = np.array(list(pool.map(over_rotation, range(runs))))
-    for name, (errors, bars) in zip(
-        ("ours", "FineSXAmplitude"), rows.transpose(1, 2, 0), strict=True
-    ):
-        print(
-            f"SX over-rotated by 10 mrad, 14,800 shots, {name}: rms error "
-            f"{1e3 * (errors**2).mean() ** 0.5:.2f} mrad, error bar {1e3 * bars.mean():.2f}, "
-            f"covered {(abs(errors) < 1.96 * bars).mean():.0%}"
-        )
-
-
 def corrected(kind, terms, seed):
     """Return the true coherent error before and after, the one predicted, and both as measured."""
     backend, target = device({"cz": terms}, seed=seed), Operator(CZGate())
@@ -144,5 +117,4 @@ if __name__ == "__main__":
     number = parser.parse_args().runs
     with ProcessPoolExecutor(2) as workers:
         amplification(workers, number)
-        beside_fine_amplitude(workers, number)
         correction(workers, max(2, number // 5))

@@ -44,7 +44,7 @@ class Flaws:
     circuit_detuning: float = 0
     """The rms of each qubit's frequency, drawn anew for each shot, or for each circuit."""
     spectator: float = 0
-    """ZZ between qubit 0 and a third qubit in a mixed state."""
+    """ZZ between qubit 1 and a third qubit in a mixed state."""
     leakage: float = 0
     """Qubit 1 goes from 1 to 2."""
     swap_with_20: float = 0
@@ -316,7 +316,7 @@ class Transmons(BackendV2):
 def phases(kilohertz_ns, spectators):
     """Return the diagonal channel of each set of detunings and ZZ with the spectator, (m, 81)."""
     levels = np.array([on(q, NUMBER).diagonal() for q in (0, 1)])
-    angles = 2e-6 * np.pi * kilohertz_ns @ levels - 2 * np.outer(spectators, levels[0])
+    angles = 2e-6 * np.pi * kilohertz_ns @ levels - 2 * np.outer(spectators, levels[1])
     return np.exp(-1j * (angles[:, :, None] - angles[:, None, :])).reshape(-1, 81)
 
 

@@ -33,6 +33,7 @@ def whole_model(cycles, outcome):
     model = catalogue.standard_model(counts_of(TomographyData.from_records(records)), UNITARY)
     for _ in range(2):  # Some are candidates only once others are in.
         model = model.with_keys([*catalogue.candidates(model), (PauliNoise, "XY")])
+    model = model.with_keys(list(catalogue.costly_candidates(model))[::7])
     sizes = np.random.default_rng(0).uniform(0.2, 1, len(model.names))
     return model, Point(UNITARY, sizes * np.minimum(model.prior, 0.02))
 

@@ -18,6 +18,7 @@ from .parts.pulses import PulseErrors
 from .parts.readout import Readout, ReadoutCrosstalk
 from .parts.relaxation import Relaxation
 from .parts.slow_noise import SlowNoise, fluctuating_directions, is_detuning
+from .parts.tilted_noise import TiltedNoise
 from .parts.tilts import Tilts
 
 _SURE, _LIKELY = 3.7, 3.0
@@ -34,6 +35,7 @@ def standard_model(counts: Counts, unitary: np.ndarray) -> DenseModel:
         Tilts(n, Tilts.all_keys(n) if counts.repeats_gate and not pulsed else ()),
         PulseErrors(n, pulses.usual_errors(n) if pulsed else ()),
         PulseNoise(n, PulseNoise.all_keys(n) if pulsed else ()),
+        TiltedNoise(n, ()),
         Relaxation(n, qubits),
         PauliNoise(n, (*flips_of_weight(n, 1, 1), DEPOLARISING)),
         Leakage(n, (*Leakage.all_keys(n), RETURN) if levels else ()),
@@ -64,6 +66,14 @@ def candidates(model: DenseModel) -> dict[Name, float]:
         errors = [error for kind in kinds for error in pulses.neighbour_errors(n, kind)]
         found |= {(PulseErrors, key): _LIKELY for key in (*errors, *pulses.coupling_errors(n))}
     return {name: evidence for name, evidence in found.items() if name not in model.names}
+
+
+def costly_candidates(model: DenseModel) -> dict[Name, float]:
+    """Return the candidates that are so many that only a poor fit makes them worth testing."""
+    n = model.counts.num_qubits
+    keys = TiltedNoise.all_keys(n) if n <= 2 and model.counts.repeats_gate else ()
+    names = [(TiltedNoise, key) for key in keys]
+    return {name: _LIKELY for name in names if name not in model.names}
 
 
 def always_doubted(model: DenseModel) -> list[Name]:

@@ -10,10 +10,13 @@ from .parts.pauli_noise import DEPOLARISING, PauliNoise
 from .parts.slow_noise import is_detuning
 
 _EVIDENCE = 4.0
-"""Standard deviations. With some twenty tests, a steady gate fails one in 0.1% of runs."""
+"""Standard deviations. With some sixty tests, a steady gate fails one in 0.4% of runs."""
 _CHANCE = 1e-3
 _LOG_BAYES_FACTOR = 6.0
 """Odds of 400 to 1 that a depth has terms of its own."""
+_LEAST_SENSITIVITY = 0.05
+"""Of one pass's information. A term that the gate echoes away is seen at depth only through the
+noise, so there a flaw of the noise model would look like a huge shift."""
 _SHIFT_SIZES = np.geomspace(1e-6, 0.3, 24)
 
 
@@ -37,27 +40,33 @@ def disagreements(best: Optimum) -> tuple[dict[int, np.ndarray], dict[int, float
     decay = model.num_terms + model.names.index((PauliNoise, DEPOLARISING))
     tested = np.r_[: model.num_terms, decay]
     covariance = inverse(best.precision[np.ix_(free, free)])
+    least = _LEAST_SENSITIVITY * best.expansion.informations[1].diagonal()[: model.num_terms].mean()
     angles, decays = {}, {}
     for depth in sorted(filter(None, best.expansion.scores)):
         own = best.expansion.informations[depth][tested]
         explained = own[:, free] @ covariance
         variance = own[:, tested] - explained @ own[:, free].T
         score = best.expansion.scores[depth][tested] + explained @ best.gradient[free]
-        if (shift := _likeliest_shift(score[:-1], variance[:-1, :-1])) is not None:
+        if (shift := _likeliest_shift(score[:-1], variance[:-1, :-1], least)) is not None:
             angles[depth] = shift
         if score[-1] ** 2 > _EVIDENCE**2 * variance[-1, -1] > 0:
             decays[depth] = float(score[-1] / variance[-1, -1]) * (1 - 1 / (model.num_terms + 1))
     return angles, decays
 
 
-def _likeliest_shift(score: np.ndarray, variance: np.ndarray) -> np.ndarray | None:
+def _likeliest_shift(score: np.ndarray, variance: np.ndarray, least: float) -> np.ndarray | None:
+    """Return a shift of all the terms if the counts ask for that, else of one, else `None`."""
     informations, axes = np.linalg.eigh(variance)
-    informations, scores = informations.clip(0), score @ axes
+    informations, axes = informations[informations > least], axes[:, informations > least]
+    scores = score @ axes
     shrunk = informations + _SHIFT_SIZES[:, None] ** -2
     log_odds = (scores**2 / shrunk - np.log(shrunk * _SHIFT_SIZES[:, None] ** 2)).sum(axis=1) / 2
-    if log_odds.max() < _LOG_BAYES_FACTOR:
-        return None
-    return axes @ (scores / shrunk[log_odds.argmax()])
+    if log_odds.max() > _LOG_BAYES_FACTOR:
+        return axes @ (scores / shrunk[log_odds.argmax()])
+    own = axes**2 @ informations
+    singly = (own > least) * (axes @ scores) / np.maximum(own, least)
+    evidence = singly**2 * own
+    return singly * (evidence == evidence.max()) if evidence.max() > _EVIDENCE**2 else None
 
 
 def calibration_offset(best: Optimum) -> float | None:

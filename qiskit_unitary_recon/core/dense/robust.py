@@ -13,6 +13,7 @@ from ..counts import Counts
 from . import catalogue
 from .fit import Optimum, minimise
 from .model import DenseModel, Name, Point
+from .parts.slow_noise import SlowNoise
 from .scatter import Scatter, estimate_scatter
 from .score_tests import missing_flips, supported, with_candidates
 from .weights import ShotNoise
@@ -46,15 +47,37 @@ def refine(best: Optimum) -> tuple[Optimum, Scatter]:
         settled = scatter.resembles(used) or not remaining
         scatter = used if settled else scatter
         best = replace(best, weights=scatter.weights)
-        needed = catalogue.candidates(best.model)
-        wide = with_candidates(best, list(needed))
-        wanted = supported(wide, needed) if needed and remaining else []
+        wide, wanted = _ask(best, scatter) if remaining else (None, [])
         if remaining >= _ROUNDS - 2 and counts.repeats_gate:
             wanted += missing_flips(best)
         if settled and not wanted:
             break
         best, used = _refit(best, wanted), scatter
-    return _narrowed(best, wide, catalogue.always_doubted(best.model)), used
+    doubted = catalogue.always_doubted(best.model)
+    return (_narrowed(best, wide, doubted) if wide else with_candidates(best, doubted)), used
+
+
+def _ask(best: Optimum, scatter: Scatter) -> tuple[Optimum, list[Name]]:
+    """Return the optimum in a model with the candidates, and those that the counts ask for."""
+    needed, costly = catalogue.candidates(best.model), catalogue.costly_candidates(best.model)
+    if not scatter.misfit:
+        wide = with_candidates(best, list(needed))
+        wanted = supported(wide, needed)
+        # Tilted noise can pass for slow noise, so that is only believed once both were tested.
+        if not costly or not any(kind is SlowNoise for kind, _ in wanted):
+            return wide, wanted + _averaged(best, scatter)
+    wide = with_candidates(best, [*needed, *costly])
+    return wide, supported(wide, needed | costly) + _averaged(best, scatter)
+
+
+def _averaged(best: Optimum, scatter: Scatter) -> list[Name]:
+    """Return the decay that goes with each error that differs between circuits.
+
+    Without it, the fit would take the mean of the error's square for an error of the gate.
+    """
+    names = [(SlowNoise, (name, 1)) for name in scatter.jitter]
+    known = {*best.model.names, *catalogue.candidates(best.model)}
+    return [name for name in names if name in known and name not in best.model.names]
 
 
 def _refit(best: Optimum, names: list[Name]) -> Optimum:

@@ -23,7 +23,7 @@ from .parts.slow_noise import is_detuning
 from .weights import KnownCovariance, ShotNoise, Weights
 
 BESIDE_LEAKED = "beside a leaked qubit"
-_MISFIT_EVIDENCE, _EVIDENCE = 2.5, 4.0
+_MISFIT_EVIDENCE, _EVIDENCE = 2.5, 3.5
 """Standard deviations for a t_k, and for an s_j, of which many are tried."""
 _DETUNING_PREFERENCE = 1.1
 """Other Paulis often fit as well as a detuning, which is by far the likelier cause."""
@@ -41,6 +41,11 @@ class Scatter:
     """t_k, by depth."""
     variances: dict[str, float] = field(default_factory=dict)
     """s_j, by name."""
+
+    @property
+    def jitter(self) -> dict[str, float]:
+        """The variances of the gate's own errors."""
+        return {k: s for k, s in self.variances.items() if not k.startswith(BESIDE_LEAKED)}
 
     def __bool__(self) -> bool:
         return bool(self.misfit or self.variances)

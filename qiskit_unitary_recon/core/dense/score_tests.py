@@ -11,7 +11,7 @@ from .parts.pauli_noise import PauliNoise, flips_of_weight
 _FLIPS_A_ROUND = 24
 _FLIP_EVIDENCE = 2.0
 """Standard deviations. A flip that is added in vain costs little."""
-_CANDIDATES_A_ROUND = 8
+_CANDIDATES_A_ROUND = 12
 
 
 def missing_flips(best: Optimum) -> list[Name]:
@@ -50,6 +50,8 @@ def supported(wide: Optimum, needed: dict[Name, float]) -> list[Name]:
     The evidence is u / sqrt(S), for a candidate's score u and information S after all that the
     fitted parameters can explain is taken out.
     """
+    if not needed:
+        return []
     model = wide.model
     is_candidate = np.array([name in needed for name in model.names])
     names = [name for name in model.names if name in needed]

@@ -11,10 +11,12 @@ from .fit import Optimum
 from .parts.leakage import Leakage
 from .parts.pulses import PulseErrors, own_terms
 from .parts.slow_noise import SlowNoise
-from .scatter import BESIDE_LEAKED, Scatter
+from .scatter import Scatter
 
 _SHOWN = 3.0
 """Standard deviations from which a fitted effect is reported."""
+_CLEAR_JITTER = 6.5
+"""The same for jitter, whose test has a long tail."""
 _FAR_OUTSIDE_PRIOR = 6.0
 """In units of the prior's width."""
 
@@ -40,8 +42,8 @@ def summarise(best: Optimum, scatter: Scatter) -> tuple[Fit, Effects]:
     shots = {k: counts.shots[counts.depths == k].mean() for k in scatter.misfit}
     effects = Effects(
         leakage=_leakage(best, covariance),
-        slow_noise=_slow_noise(best),
-        jitter={k: s**0.5 for k, s in scatter.variances.items() if not k.startswith(BESIDE_LEAKED)},
+        slow_noise=_slow_noise(best, scatter),
+        jitter=_clear_jitter(best, scatter),
         drift=consistency.drift(best),
         misfit={k: float(1 + shots[k] * t) ** 0.5 for k, t in scatter.misfit.items()},
         angle_disagreements=angles,
@@ -111,13 +113,26 @@ def _leakage(best: Optimum, covariance: np.ndarray) -> Measured | None:
     return (size, deviation) if shown else None
 
 
-def _slow_noise(best: Optimum) -> dict[str, float]:
-    """Return the directions that add at least a tenth of a percent to the deepest decay."""
-    depth = best.model.counts.gate_uses.max()
+def _clear_jitter(best: Optimum, scatter: Scatter) -> dict[str, float]:
+    """Return the jitter that adds more to chi-squared than chance could, as rms sizes."""
+    shots, sizes = best.model.counts.shots[:, None], {}
+    precision = shots**2 / (best.model.observed + 1)
+    for name, variance in scatter.jitter.items():
+        added = variance * (precision * best.expansion.responses.get(name, 0) ** 2).sum(axis=1)
+        if np.linalg.norm(added) > _CLEAR_JITTER * np.sqrt(2):
+            sizes[name] = variance**0.5
+    return sizes
+
+
+def _slow_noise(best: Optimum, scatter: Scatter) -> dict[str, float]:
+    """Return what adds over 0.1% to the deepest decay, unless jitter accounts for it."""
+    least = max(
+        1e-3 / (2 * best.model.counts.gate_uses.max() ** 2), 3 * sum(scatter.jitter.values())
+    )
     return {
         key[0]: variance**0.5
         for (kind, key), variance in best.model.named(best.point).items()
-        if kind is SlowNoise and key[1] == 1 and 2 * variance * depth**2 > 1e-3
+        if kind is SlowNoise and key[1] == 1 and variance > least
     }
 
 

@@ -30,7 +30,7 @@ def rate(upper: float, *, start: float = 1e-3, prior: float = _RATE_PRIOR) -> Pa
     return Parameter(prior, 0.0, upper, start, is_rate=True)
 
 
-def angle(prior: float, limit: float) -> Parameter:
+def signed(prior: float, limit: float) -> Parameter:
     """Return a small error of either sign."""
     return Parameter(prior, -limit, limit, 0.0, is_rate=False)
 

@@ -14,7 +14,7 @@ import numpy as np
 from ...cycles import PULSES, layer_pulses
 from ..layers import ANGLES, pulse_axis, pulse_transfer
 from ..maps import SmallRotation
-from .part import Parameter, Part, angle
+from .part import Parameter, Part, signed
 
 OWN_PRIOR = 0.01
 """Radians, for a term of a pulse on its own qubit: a rotation error of 20 mrad."""
@@ -137,7 +137,7 @@ class PulseErrors(Part):
     assumed_small = "the one-qubit pulses"
 
     def parameter(self, key: PulseError) -> Parameter:
-        return angle(OWN_PRIOR if key.kind == "own" else _CROSSTALK_PRIOR, 0.15)
+        return signed(OWN_PRIOR if key.kind == "own" else _CROSSTALK_PRIOR, 0.15)
 
     def after_layer(self, values: np.ndarray, layers: tuple[str, ...]) -> SmallRotation:
         generators = np.array([layer_generators(self.keys, layer) for layer in layers])

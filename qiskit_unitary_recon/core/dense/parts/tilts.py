@@ -14,7 +14,7 @@ import numpy as np
 import scipy.linalg
 
 from ...paper.tomography import BLOCH
-from .part import Parameter, Part, QubitTables, angle, rate
+from .part import Parameter, Part, QubitTables, rate, signed
 
 TILT_PRIOR = 0.02
 """Radians on the Bloch sphere: about twice the error of a poorly calibrated pulse."""
@@ -58,7 +58,7 @@ class Tilts(Part):
         return tuple((qubit, number) for qubit in range(num_qubits) for number in range(17))
 
     def parameter(self, key: tuple[int, int]) -> Parameter:
-        return rate(0.25) if key[1] < len(_SHORTENED) else angle(TILT_PRIOR, 0.5)
+        return rate(0.25) if key[1] < len(_SHORTENED) else signed(TILT_PRIOR, 0.5)
 
     def tables(self, values: np.ndarray) -> list[QubitTables]:
         return [_qubit_tables(own[:2], own[2:]) for own in values.reshape(self.num_qubits, -1)]

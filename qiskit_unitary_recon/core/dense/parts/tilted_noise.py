@@ -1,0 +1,44 @@
+"""Noise along axes that are no single Pauli, as T1 and T2 give when they act during a gate.
+
+These are the off-diagonal elements of a Lindblad equation in the Pauli basis. For P and Q,
+
+    rho -> c (P rho Q - {Q P, rho} / 2) + its adjoint,
+
+with c real or imaginary. None changes the unitary part of the channel to first order.
+"""
+
+import itertools
+from functools import cache
+
+import numpy as np
+
+from ...paulis import from_pauli, pauli_index, pauli_labels, to_pauli
+from ..maps import Explicit
+from .part import Parameter, Part, signed
+
+_PRIOR = 1e-3
+"""An element is at most the root of two flip rates, which are about this large in a slow gate."""
+
+
+@cache
+def _change(first: str, second: str, phase: complex) -> np.ndarray:
+    paulis = from_pauli(np.eye(4 ** len(first)))
+    left, right = phase * paulis[pauli_index(first)], paulis[pauli_index(second)]
+    loss = right @ left
+    half = left @ paulis @ right - (loss @ paulis + paulis @ loss) / 2
+    return 2 * to_pauli(half).T / len(left)
+
+
+class TiltedNoise(Part):
+    """The keys are (P, Q, phase), with the phase 1 for a real element and i for an imaginary."""
+
+    @staticmethod
+    def all_keys(num_qubits: int) -> tuple[tuple[str, str, complex], ...]:
+        pairs = itertools.combinations(pauli_labels(num_qubits)[1:], 2)
+        return tuple((*pair, phase) for pair in pairs for phase in (1, 1j))
+
+    def parameter(self, key: tuple[str, str, complex]) -> Parameter:
+        return signed(_PRIOR, 0.02)
+
+    def after_gate(self, values: np.ndarray) -> Explicit:
+        return Explicit.near_identity(np.array([_change(*key) for key in self.keys]), values)
