@@ -1,15 +1,30 @@
 """Find which unitary a noisy gate really applies, how sure that is, and how to correct it."""
 
-from importlib.metadata import version
+import importlib
+from typing import TYPE_CHECKING, Any
 
-from .data import TomographyData
-from .errors import ReconstructionError
-from .experiment import UnitaryReconstruction, UnitaryReconstructionAnalysis
-from .results import Reconstruction, reconstruct, reconstruct_channel
+if TYPE_CHECKING:
+    from .data import TomographyData
+    from .errors import ReconstructionError
+    from .experiment import UnitaryReconstruction, UnitaryReconstructionAnalysis
+    from .results import Comparison, Reconstruction, reconstruct, reconstruct_channel
 
-__version__ = version("qiskit-unitary-recon")
+    __version__: str
+
+# Qiskit and its plugins take seconds to import, so each name is imported when it is first used.
+_HOMES = {
+    "Comparison": "results",
+    "Reconstruction": "results",
+    "ReconstructionError": "errors",
+    "TomographyData": "data",
+    "UnitaryReconstruction": "experiment",
+    "UnitaryReconstructionAnalysis": "experiment",
+    "reconstruct": "results",
+    "reconstruct_channel": "results",
+}
 
 __all__ = [
+    "Comparison",
     "Reconstruction",
     "ReconstructionError",
     "TomographyData",
@@ -18,3 +33,18 @@ __all__ = [
     "reconstruct",
     "reconstruct_channel",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "__version__"})
+
+
+# Hidden from type checkers, which would otherwise accept any misspelt name.
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("qiskit-unitary-recon")
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)

@@ -1,4 +1,7 @@
-"""The figure of a result. It never touches pyplot, since analyses run in threads."""
+"""The figure of a result. It never touches pyplot, since analyses run in threads.
+
+Panels are placed by hand, because a layout engine takes longer than all the drawing.
+"""
 
 import io
 from collections.abc import Sequence
@@ -6,18 +9,24 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.ticker import MaxNLocator
 
 from ..reconstruction.findings import Findings
 from ..reconstruction.terms import Growth
 from ..reconstruction.values import deviation, nominal
+from .formats import listed, provenance, subject
+from .matrices import draw_matrices
+from .tables import leading_terms
+from .verdict import has_tested_terms, headline, held_back
 
+SIGNIFICANT, DOUBTFUL, NOISE, BAD = "#d55e00", "#f0c987", "#9db4c8", "#b2182b"
 _MOST_BARS = 24
-_MOST_PIXELS = 128
-_SIGNIFICANT, _NOISE, _BAD = "#d95f02", "#9db4c8", "#b2182b"
-_PHASES = ScalarMappable(Normalize(-np.pi, np.pi), "hsv")
+_UPRIGHT_LETTERS = 48
+"""More letters than this along the axis, and the labels are turned."""
+_WIDTH, _ROW_HEIGHT, _TITLE_HEIGHT = 10, 3.1, 0.7
+_INTERVAL = 1.96
+"""Standard deviations in a 95% interval."""
 
 
 class _InlineFigure(Figure):
@@ -29,100 +38,99 @@ class _InlineFigure(Figure):
             return buffer.getvalue()
 
 
-def draw(result: Findings) -> Figure:
-    """Return the error terms, the matrices, and the growth with depth where there is any."""
-    rows = 1 + (result.error_terms is not None) + bool(result.growth)
-    figure = _InlineFigure(figsize=(10, 0.3 + 3.2 * rows))
-    figure.set_layout_engine("constrained", h_pad=0.12)
+def new_figure(width: float, height: float) -> Figure:
+    """Return an empty figure of a size in inches, which can be saved and shown."""
+    figure = _InlineFigure(figsize=(width, height), layout="none")  # type: ignore[arg-type]
     FigureCanvasAgg(figure)
-    panels = iter(figure.subfigures(rows, 1, squeeze=False).ravel())
-    if result.error_terms is not None:
-        _draw_terms(next(panels).subplots(), result)
-    _draw_matrices(next(panels), result)
-    if result.growth:
-        _draw_growth(next(panels), result.growth)
-    if result.quality == "bad":
-        figure.suptitle("Quality bad: do not use. See the warnings.", color=_BAD, weight="bold")
     return figure
 
 
-def _draw_terms(axes: Axes, result: Findings) -> None:
-    assert result.error_terms is not None
-    terms, significant = result.error_terms, result.significant_terms
+def draw(result: Findings) -> Figure:
+    """Return the error terms, the matrices, and how the significant terms grow with depth."""
+    growth = [term for term in result.growth if term.label in result.significant_terms]
+    rows = 1 + (result.error_terms is not None) + bool(growth)
+    heights = [_TITLE_HEIGHT] + [_ROW_HEIGHT] * rows
+    figure = new_figure(_WIDTH, sum(heights))
+    grid = figure.add_gridspec(1 + rows, height_ratios=heights)
+    panels = (figure.add_subfigure(grid[row]) for row in range(1, 1 + rows))
+    if result.error_terms is not None:
+        _draw_terms(next(panels), result)
+    draw_matrices(next(panels), result)
+    if growth:
+        _draw_growth(next(panels), growth)
+    _draw_title(figure, result, sum(heights))
+    return figure
+
+
+def _draw_title(figure: Figure, result: Findings, height: float) -> None:
+    title, colour = headline(result).replace("+/-", "\N{PLUS-MINUS SIGN}"), "k"
+    if result.quality == "bad":
+        title, colour = "Quality bad: do not use. See the warnings.", BAD
+    figure.suptitle(title, y=1 - 0.12 / height, color=colour, weight="bold")
+    jobs = provenance(result.metadata).get("job_ids", "").split()
+    parts = [subject(result.metadata), f"job {listed(jobs, 1)[:60]}" * bool(jobs)]
+    line = ", ".join(filter(None, parts))[:150]
+    figure.text(0.5, 1 - 0.55 / height, line, ha="center", size=9, color="0.3", parse_math=False)
+
+
+def _draw_terms(panel: SubFigure, result: Findings) -> None:
+    terms = result.error_terms or {}
     labels, title = list(terms), "Error terms"
     if len(labels) > _MOST_BARS:
-        with_bars = [label for label in labels if deviation(terms[label])] or labels
-        largest = sorted(with_bars, key=lambda label: -abs(nominal(terms[label])))
-        labels = list(dict.fromkeys([*significant, *largest]))[:_MOST_BARS]
-        title = f"The {len(labels)} leading error terms of {len(terms)}"
+        labels = leading_terms(result, _MOST_BARS)
+        title = f"The {len(labels)} leading error terms of {len(terms):,}"
+    upright = len(labels) * result.num_qubits <= _UPRIGHT_LETTERS
+    bottom = 0.17 if upright else 0.13 + 0.027 * result.num_qubits
+    axes = panel.add_axes((0.08, bottom, 0.9, 0.9 - bottom))
     sizes = 1e3 * np.array([(nominal(terms[key]), deviation(terms[key])) for key in labels])
-    found = np.array([label in significant for label in labels])
-    kinds = [(found, _SIGNIFICANT, "significant"), (~found, _NOISE, "not significant")]
+    _draw_bars(axes, labels, sizes[:, 0], result)
+    if sizes[:, 1].any():
+        ends = sizes[:, 0] + _INTERVAL * np.outer([-1, 1], sizes[:, 1])
+        axes.vlines(range(len(labels)), *ends, color="k")
+        title += ", with 95% intervals"
+    axes.set_xticks(range(len(labels)), labels, family="monospace", rotation=0 if upright else 90)
+    axes.set_xlim(-0.7, len(labels) - 0.3)
+    _finish(axes, "Pauli (qubit 0 on the right)", "h (mrad)")
+    axes.set_title(title, loc="left", y=1, size=11)
+
+
+def _draw_bars(axes: Axes, labels: list[str], sizes: np.ndarray, result: Findings) -> None:
+    found, doubtful = np.isin(labels, result.significant_terms), np.isin(labels, held_back(result))
+    kinds = [
+        (found & ~doubtful, SIGNIFICANT, "significant"),
+        (doubtful, DOUBTFUL, "may not be the gate's"),
+        (~found, NOISE, "within noise"),
+    ]
     for shown, colour, name in kinds:
         if shown.any():
-            axes.bar(np.flatnonzero(shown), sizes[shown, 0], color=colour, label=name)
-    if sizes[:, 1].any():
-        axes.errorbar(range(len(labels)), sizes[:, 0], 1.96 * sizes[:, 1], fmt="none", ecolor="k")
-        axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-        title += ", with 95% intervals"
+            axes.bar(np.flatnonzero(shown), sizes[shown], color=colour, label=name)
+    if has_tested_terms(result):
+        axes.legend(
+            fontsize=9, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0
+        ).set_frame_on(False)
+
+
+def _finish(axes: Axes, across: str, up: str) -> None:
+    """Name the axes at fixed places, which spares measuring every tick label."""
     axes.axhline(0, color="k", linewidth=0.6)
-    upright = len(labels) * len(labels[0]) <= 72
-    axes.set_xticks(range(len(labels)), labels, family="monospace", rotation=0 if upright else 90)
-    axes.set(title=title, xlabel="Pauli (qubit 0 on the right)", ylabel="h (mrad)")
-
-
-def _draw_matrices(panel: SubFigure, result: Findings) -> None:
-    matrices = {"Reconstructed": result.unitary.data}
-    if result.target is not None:
-        matrices["Target"] = result.target.data
-        matrices["Difference"] = result.unitary.data - result.target.data
-    row = panel.subplots(1, len(matrices), squeeze=False)[0]
-    for axes, (name, matrix) in zip(row, matrices.items(), strict=True):
-        largest = abs(matrix).max()
-        axes.imshow(_colours(_strongest(matrix) / (largest or 1)), interpolation="nearest")
-        axes.set_title(f"{name} (full colour: {largest:.2g})", fontsize="medium")
-        _label_states(axes, result.num_qubits)
-        if result.num_qubits <= 2:
-            places = 2 + (largest < 0.2) + (largest < 0.02)
-            for (output, column), element in np.ndenumerate(matrix):
-                text = f"{abs(element):.{places}f}"
-                axes.text(column, output, text, ha="center", va="center", fontsize=8)
-    row[0].set_ylabel("output")
-    bar = panel.colorbar(_PHASES, ax=row, label="phase", shrink=0.8)
-    bar.set_ticks([-np.pi, 0, np.pi], labels=[r"$-\pi$", "0", r"$\pi$"])
-
-
-def _strongest(matrix: np.ndarray) -> np.ndarray:
-    """Keep the largest element of each block of a matrix that has more than there are pixels."""
-    size = min(len(matrix), _MOST_PIXELS)
-    step = len(matrix) // size
-    blocks = matrix.reshape(size, step, size, step).swapaxes(1, 2).reshape(size, size, -1)
-    return np.take_along_axis(blocks, abs(blocks).argmax(axis=2)[..., None], axis=2)[..., 0]
-
-
-def _colours(matrix: np.ndarray) -> np.ndarray:
-    """Return the hue of each element's phase, fading to white with its modulus."""
-    return 1 - 0.8 * abs(matrix)[..., None] * (1 - _PHASES.to_rgba(np.angle(matrix))[..., :3])
-
-
-def _label_states(axes: Axes, num_qubits: int) -> None:
-    dimension = 2**num_qubits
-    states = np.arange(0, dimension, 1 if num_qubits <= 4 else dimension // 4)
-    places = states * min(dimension, _MOST_PIXELS) // dimension
-    names = [f"{state:0{num_qubits}b}" for state in states]
-    size = 9 if num_qubits < 4 else 6
-    axes.set_xticks(places, names, fontsize=size, rotation=90 * (num_qubits > 2))
-    axes.set_yticks(places, names, fontsize=size)
-    axes.set_xlabel("input")
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    panel, box = axes.get_figure(), axes.get_position()
+    assert panel is not None
+    axes.set(xlabel=across, ylabel=up)
+    axes.xaxis.set_label_coords(box.x0 + box.width / 2, 0.07, panel.transSubfigure)
+    axes.yaxis.set_label_coords(0.028, box.y0 + box.height / 2, panel.transSubfigure)
 
 
 def _draw_growth(panel: SubFigure, growth: Sequence[Growth]) -> None:
-    row = panel.subplots(1, len(growth), sharey=True, squeeze=False)[0]
-    for axes, term in zip(row, growth, strict=True):
-        axes.plot(1e3 * term.fitted, color=_SIGNIFICANT, label="joint fit")
-        measured, bars = 1e3 * term.measured, 1.96e3 * term.deviations
-        axes.errorbar(term.depths, measured, bars, fmt="ko", markersize=4, label="each depth alone")
-        axes.axhline(0, color="k", linewidth=0.6)
-        axes.set(title=term.label, xlabel="repetitions")
-    row[0].set_ylabel("accumulated h (mrad)")
-    row[0].legend(fontsize="small")
+    step = 0.96 / max(len(growth), 2)
+    for place, term in enumerate(growth):
+        axes = panel.add_axes((0.08 + place * step, 0.18, step - 0.06, 0.7))
+        axes.plot(1e3 * term.fitted, color=SIGNIFICANT, label="joint fit")
+        measured, bars = 1e3 * term.measured, 1e3 * _INTERVAL * term.deviations
+        axes.plot(term.depths, measured, "ko", markersize=4, label="each depth alone")
+        axes.vlines(term.depths, measured - bars, measured + bars, color="k")
+        axes.xaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 4, 5, 8, 10]))
+        _finish(axes, "repetitions", "accumulated h (mrad)" * (place == 0))
+        axes.set_title(term.label, y=1, size=11)
+    rises = growth[0].fitted[-1] > 0
+    panel.axes[0].legend(fontsize=8, loc="upper left" if rises else "lower left", frameon=False)

@@ -1,114 +1,88 @@
 """The text that a result prints as."""
 
+import re
 import textwrap
-
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 from ..reconstruction.findings import Findings
-from ..reconstruction.values import Value, deviation, nominal
+from . import tables
+from .formats import mrad_text
+from .tables import TERM_UNITS, Table
+from .verdict import (
+    advice,
+    amplification_lines,
+    detection_lines,
+    has_tested_terms,
+    headline,
+    held_back,
+)
 
-_MOST_TERMS = 10
-_SCOPES = {
-    "gate": "the gate's own",
-    "pulses": "includes preparation and measurement pulses, not readout",
-    "readout": "includes preparation, measurement and readout",
-}
+_MOST_TERMS = 15
+_UNTESTED_TERMS = 5
+_WIDTH = 96
 
 
 def format_report(result: Findings) -> str:
-    """Return the verdict, the error terms, the figures and the cautions, in that order."""
-    qubits = f"{result.num_qubits} qubit{'s' * (result.num_qubits > 1)}"
-    heading = f"Unitary on {qubits} ({result.method}, {result.estimator}): quality {result.quality}"
-    warnings = [_wrap(f"! {warning}", indent="  ") for warning in result.warnings]
-    body = [_terms(result), _figures(result)]
+    """Return the verdict and what to do, and then the terms, the figures and the measurement."""
+    warnings = bullets(result.warnings, "! ")
     if result.quality == "bad":
-        sections = [[heading + ", DO NOT USE", *warnings], *body]
+        top = [[headline(result), *warnings, *advice(result)], _terms(result)]
     else:
-        sections = [[heading], *body, warnings]
+        top = [[headline(result), *bullets(advice(result), "> ")], _terms(result), warnings]
+    return paragraphs(
+        *top,
+        table_lines(tables.figure_table(result)),
+        table_lines(tables.invariant_table(result), wrap=True),
+        table_lines(tables.pulse_table(result)),
+        table_lines(tables.unitary_table(result), align=">"),
+        table_lines(tables.measurement_table(result, with_notes=False), wrap=True),
+    )
+
+
+def paragraphs(*sections: Sequence[str]) -> str:
+    """Join the sections that have any lines."""
     return "\n\n".join("\n".join(lines) for lines in sections if lines)
 
 
-def _wrap(text: str, indent: str = "") -> str:
-    return textwrap.fill(text, 96, subsequent_indent=indent)
+def bullets(sentences: Iterable[str], mark: str) -> list[str]:
+    """Return each sentence wrapped behind a mark."""
+    return [_wrap(mark + sentence, len(mark)) for sentence in sentences]
 
 
-def _number(number: Value) -> str:
-    """Round to the second digit of the uncertainty."""
-    if not deviation(number):
-        return f"{nominal(number):.6g}"
-    places = int(np.clip(1 - np.floor(np.log10(deviation(number))), 0, 12))
-    return f"{nominal(number):z.{places}f} +/- {deviation(number):.{places}f}"
+def _wrap(text: str, indent: int) -> str:
+    """Wrap text, but keep a number with its error bar and a flag with its value."""
+    glued = re.sub(r"(--[a-z-]+) ", "\\1\0", text.replace(" +/- ", "\0+/-\0"))
+    wrapper = textwrap.TextWrapper(
+        _WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False, break_long_words=False
+    )
+    return wrapper.fill(glued).replace("\0", " ")
+
+
+def table_lines(table: Table, *, align: str = "<", wrap: bool = False) -> list[str]:
+    """Return a table in aligned columns. With ``wrap`` its last one may take several lines."""
+    if not table.rows:
+        return []
+    rows = [table.header, *table.rows] if table.header else table.rows
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    cells = ([f"  {c:{align}{w}}" for c, w in zip(row, widths, strict=True)] for row in rows)
+    lines = ["".join(row).rstrip() for row in cells]
+    if wrap:
+        lines = [_wrap(line, sum(widths[:-1]) + 2 * len(widths)) for line in lines]
+    return [f"{table.title}:", *lines]
 
 
 def _terms(result: Findings) -> list[str]:
-    terms = result.error_terms
+    terms, labels, title = result.error_terms, result.significant_terms, "Significant error terms"
     if terms is None:
-        lines = ["No target was given, so there are no error terms."]
-        if result.num_qubits <= 2:
-            lines.append(np.array2string(result.unitary.data, precision=3, suppress_small=True))
-        return lines
-    labels, title = list(result.significant_terms), "Significant error terms"
-    if result.remaining_error is None:
-        labels = sorted(terms, key=lambda label: -abs(nominal(terms[label])))[:5]
-        title = "Largest error terms, with shot noise and no error bars"
-    if labels:
-        lines = [f"{title} (h in mrad; a rotation by 2h; qubit 0 on the right):"]
-        lines += [f"  {label}  {_milli(terms[label])}" for label in labels[:_MOST_TERMS]]
-        if len(labels) > _MOST_TERMS:
-            lines.append(f"  and {len(labels) - _MOST_TERMS} more")
-    else:
-        lines = ["No significant coherent error."]
-    if result.detection_limit is not None:
-        lines.append(
-            f"Of the {len(terms)} terms tested, any above {1e3 * result.detection_limit:.3g} mrad "
-            "would have shown."
-        )
-    return lines + _amplified(result.amplified_terms)
-
-
-def _milli(term: Value) -> str:
-    return ("" if nominal(term) < 0 else "+") + _number(1e3 * term)
-
-
-def _amplified(shares: dict[str, float]) -> list[str]:
-    if not shares:
         return []
-    fully = [label for label, share in shares.items() if share > 0.9]
-    partly = [label for label in shares if label not in fully]
-    parts = [
-        f"{name}: {' '.join(labels[:16])}{' ...' * (len(labels) > 16)}"
-        for name, labels in (("amplified fully", fully), ("amplified in part", partly))
-        if labels
+    if not has_tested_terms(result):
+        labels = tuple(tables.leading_terms(result, _UNTESTED_TERMS))
+        title = "Largest error terms, shot noise included"
+    doubts = dict.fromkeys(held_back(result), "may not be the gate's")
+    rows: list[tables.Row] = [
+        (label, mrad_text(terms[label]), doubts.get(label, "")) for label in labels[:_MOST_TERMS]
     ]
-    return [_wrap(f"Repetition {'; '.join(parts)}. Only the first kind gains precision alone.")]
-
-
-def _figures(result: Findings) -> list[str]:
-    rows: list[tuple[str, Value | None, str]] = [
-        ("process fidelity", result.process_fidelity, "fidelities leave decoherence out"),
-        ("average gate fidelity", result.average_gate_fidelity, ""),
-        ("gate fidelity", result.gate_fidelity, ""),
-        ("coherent error", result.coherent_error, "process infidelity, less the shot-noise floor"),
-    ]
-    if result.significant_terms and result.remaining_error:
-        rows += [(f"  after correction({k!r})", v, "") for k, v in result.remaining_error.items()]
-    rows += [
-        ("incoherent error", result.incoherent_error, _SCOPES[result.incoherent_scope]),
-        ("unitarity", result.unitarity, ""),
-    ]
-    table = [(name, _number(number), note) for name, number, note in rows if number is not None]
-    width = max((len(text) for _, text, _ in table), default=0)
-    lines = [f"{name:<28}{text:<{width}}  {note}".rstrip() for name, text, note in table]
-    invariants = {
-        "Weyl coordinates": result.weyl_coordinates,
-        "local invariants": result.local_invariants,
-    }
-    for name, triple in invariants.items():
-        if triple is not None:
-            lines.append(f"{name:<28}{', '.join(map(_number, triple))}")
-    facts = [f"output rank {result.output_rank}", f"spectral gap {result.spectral_gap:.3g}"]
-    if result.reduced_chi_squared is not None:
-        facts.insert(0, f"reduced chi-squared {result.reduced_chi_squared:.2f}")
-    if result.channel_uses:
-        facts.insert(0, f"{result.channel_uses:,} channel uses")
-    return [*lines, ", ".join(facts)]
+    lines = table_lines(Table(f"{title} ({TERM_UNITS})", rows))
+    if len(labels) > _MOST_TERMS:
+        lines.append(f"  and {len(labels) - _MOST_TERMS:,} more")
+    return [*lines, *detection_lines(result), *amplification_lines(result)]

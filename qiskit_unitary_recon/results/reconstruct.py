@@ -10,11 +10,21 @@ from ..limits import check_choice, check_method
 from ..reconstruction.analysis import analyse_counts
 from ..reconstruction.channels import analyse_channel
 from ..reconstruction.estimation import ESTIMATORS
+from ..reconstruction.findings import Findings
+from ..reconstruction.values import Value, deviation, nominal, value
 from ..targets import is_default, on_measured_qubits, unitary_matrix
 from .reconstruction import Reconstruction
 
 if TYPE_CHECKING:
     from qiskit_experiments.framework import ExperimentData
+
+_PROBABILITIES = (
+    "gate_fidelity",
+    "process_fidelity",
+    "average_gate_fidelity",
+    "coherent_error",
+    "incoherent_error",
+)
 
 
 def reconstruct(
@@ -54,7 +64,7 @@ def reconstruct(
         data, target, method=method, estimator=estimator, readout_correction=readout_correction
     )
     findings = replace(findings, warnings=(*findings.warnings, *left_out_of(data)))
-    return Reconstruction(**vars(findings))
+    return _result(findings)
 
 
 def reconstruct_channel(
@@ -72,4 +82,19 @@ def reconstruct_channel(
         target: The intended unitary, if there is one.
         weights: The spectrum of rho_B, for ``"mixed"``.
     """
-    return Reconstruction(**vars(analyse_channel(channel, method, target, weights)))
+    return _result(analyse_channel(channel, method, target, weights))
+
+
+def _result(findings: Findings) -> Reconstruction:
+    """Return the findings with no fidelity or infidelity outside 0 to 1, as rounding can leave."""
+    fields = dict(vars(findings))
+    fields.update({name: _clipped(fields[name]) for name in _PROBABILITIES})
+    if findings.remaining_error is not None:
+        fields["remaining_error"] = {k: _clipped(v) for k, v in findings.remaining_error.items()}
+    return Reconstruction(**fields)
+
+
+def _clipped(number: Value | None) -> Value | None:
+    if number is None or 0 <= nominal(number) <= 1:
+        return number
+    return value(min(max(nominal(number), 0.0), 1.0), deviation(number) or None)

@@ -1,0 +1,86 @@
+"""Numbers, labels and users' notes as short text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..reconstruction.values import Value, deviation, nominal
+
+_ROUNDING = 1e-12
+_PROVENANCE = ("gate", "backend", "physical_qubits", "time", "job_ids")
+_SHOWN_AS_WARNINGS = ("routing", "warnings")
+
+
+def number_text(number: Value, *, signed: bool = False) -> str:
+    """Return a number, rounded to the second digit of its uncertainty."""
+    size, bar, sign = nominal(number), deviation(number), "+" * signed
+    if not 0 < bar < math.inf:
+        return f"{size if abs(size) > _ROUNDING else 0:{sign}.6g}"
+    places = min(max(1 - math.floor(math.log10(bar)), 0), 12)
+    return f"{size:{sign}z.{places}f} +/- {bar:.{places}f}"
+
+
+def mrad_text(angle: Value) -> str:
+    """Return an angle in mrad, with its sign and without the unit."""
+    return number_text(1e3 * angle, signed=True)
+
+
+def complex_text(element: complex, places: int, between: str = "") -> str:
+    """Return a number such as -1.00, 0.71i or 0.50-0.50i, without a part that rounds to zero."""
+    real, imaginary = round(element.real, places), round(element.imag, places)
+    if real and imaginary:
+        return f"{real:.{places}f}{between}{imaginary:+.{places}f}i"
+    if imaginary:
+        return f"{imaginary:.{places}f}i"
+    return f"{real:.{places}f}" if real else "0"
+
+
+def counted(number: int, noun: str) -> str:
+    """Return "1 qubit" or "2 qubits"."""
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """Return the first few names, and how many more there are."""
+    return " ".join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def note_text(note: Any) -> str:
+    """Return a note of the metadata on one line, with nothing that would steer a terminal."""
+    text = " ".join(map(str, note)) if isinstance(note, list | tuple) else str(note)
+    return "".join(c if c.isprintable() else "\ufffd" for c in " ".join(text.split()))
+
+
+def provenance(metadata: Mapping[str, Any]) -> dict[str, str]:
+    """Return what is known of the gate, backend, physical qubits, time and job ids."""
+    notes = {
+        name: note_text(metadata[name]) for name in _PROVENANCE if metadata.get(name) is not None
+    }
+    return {name: text for name, text in notes.items() if text}
+
+
+def other_notes(metadata: Mapping[str, Any]) -> dict[str, str]:
+    """Return the rest of the metadata."""
+    return {
+        note_text(name): note_text(v)
+        for name, v in metadata.items()
+        if name not in _PROVENANCE + _SHOWN_AS_WARNINGS
+    }
+
+
+def subject(metadata: Mapping[str, Any]) -> str:
+    """Return what was measured, such as "cz, on ibm_fez, qubits 3 4", or nothing if unknown."""
+    forms = {"gate": "{}", "backend": "on {}", "physical_qubits": "qubits {}", "time": "{}"}
+    notes = provenance(metadata)
+    if notes.get("physical_qubits", "").isdecimal():
+        forms["physical_qubits"] = "qubit {}"
+    return ", ".join(form.format(notes[name][:80]) for name, form in forms.items() if name in notes)
+
+
+def entry_text(entry: Any) -> str:
+    """Return an entry of ``job_info``, whatever its kind."""
+    if isinstance(entry, Mapping):
+        return ", ".join(f"{name} {entry_text(part)}" for name, part in entry.items())
+    if isinstance(entry, float):
+        return f"{float(f'{entry:.4g}'):,.10g}"
+    return f"{entry:,}" if type(entry) is int else note_text(entry)

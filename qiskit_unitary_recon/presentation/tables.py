@@ -1,0 +1,133 @@
+"""The tables of a report as rows of text, for any medium to lay out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..reconstruction.findings import Findings
+from ..reconstruction.values import Value, deviation, nominal
+from .formats import complex_text, counted, mrad_text, number_text, other_notes, provenance
+from .verdict import has_tested_terms, held_back
+
+MATRIX_QUBITS = 3
+"""Up to this size a matrix fits on a page."""
+TERM_UNITS = "h in mrad; a rotation by 2h; qubit 0 on the right"
+_SCOPES = {
+    "gate": "the gate's own",
+    "pulses": "includes preparation and measurement pulses, not readout",
+    "readout": "includes preparation, measurement and readout",
+}
+_MOST_EIGENPHASES = 16
+
+Row = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of text under a title."""
+
+    title: str
+    rows: list[Row]
+    header: Row = ()
+    marked: frozenset[str] = frozenset()
+    """The first cells of the rows that deserve emphasis."""
+
+
+def leading_terms(result: Findings, most: int) -> list[str]:
+    """Return the significant terms, and then the largest of the others that have error bars."""
+    terms = result.error_terms or {}
+    labels = [label for label in terms if deviation(terms[label])] or list(terms)
+    largest = sorted(labels, key=lambda label: -abs(nominal(terms[label])))[:most]
+    return list(dict.fromkeys([*result.significant_terms[:most], *largest]))[:most]
+
+
+def term_table(result: Findings, most: int) -> Table:
+    """Return the leading terms, with what is known of each."""
+    terms, limits = result.error_terms or {}, result.detection_limits or {}
+    states = dict.fromkeys(result.significant_terms, "significant")
+    states |= dict.fromkeys(held_back(result), "significant, but may not be the gate's")
+    default = "within noise" if has_tested_terms(result) else "not tested"
+    rows = []
+    for label in leading_terms(result, most):
+        limit = (f"{1e3 * limits[label]:.3g}" if label in limits else "",) * bool(limits)
+        rows.append((label, mrad_text(terms[label]), *limit, states.get(label, default)))
+    title = (
+        "Error terms" if len(rows) == len(terms) else f"The leading error terms of {len(terms):,}"
+    )
+    header = ("term", "h (mrad)", *("detectable from (mrad)",) * bool(limits), "finding")
+    return Table(title, rows, header, frozenset(states))
+
+
+def figure_table(result: Findings) -> Table:
+    """Return the errors, fidelities and invariants that are known, each with what it means."""
+    coherent = "process infidelity to the target, without shot noise"
+    if held_back(result):
+        coherent = "includes the terms that may not be the gate's"
+    numbers: list[tuple[str, Value | None, str]] = [
+        ("coherent error", result.coherent_error, coherent),
+        ("incoherent error", result.incoherent_error, _SCOPES.get(result.incoherent_scope, "")),
+        ("leakage", result.leakage, "for each application"),
+        ("ancilla error", result.ancilla_error, "how often an ancilla did not return to 0"),
+        ("process fidelity", result.process_fidelity, "fidelities leave decoherence out"),
+        ("average gate fidelity", result.average_gate_fidelity, ""),
+        ("gate fidelity", result.gate_fidelity, ""),
+        ("unitarity", result.unitarity, ""),
+    ]
+    rows: list[Row] = [(name, number_text(x), note) for name, x, note in numbers if x is not None]
+    return Table("Errors and fidelities", rows)
+
+
+def invariant_table(result: Findings) -> Table:
+    """Return the eigenphases' errors, and what one-qubit gates cannot change."""
+    rows: list[Row] = []
+    if result.angle_error is not None:
+        rows.append(("over-rotation (mrad)", mrad_text(result.angle_error)))
+    if result.eigenphase_errors and len(result.eigenphase_errors) <= _MOST_EIGENPHASES:
+        rows.append(
+            ("eigenphase errors (mrad)", ", ".join(map(mrad_text, result.eigenphase_errors)))
+        )
+    triples = {
+        "Weyl coordinates": result.weyl_coordinates,
+        "local invariants": result.local_invariants,
+    }
+    rows += [(name, ", ".join(map(number_text, x))) for name, x in triples.items() if x is not None]
+    return Table("Eigenphases and invariants", rows)
+
+
+def pulse_table(result: Findings) -> Table:
+    """Return the errors that were found for the one-qubit pulses."""
+    pulses = result.pulse_errors or {}
+    labels = dict.fromkeys(label for terms in pulses.values() for label in terms)
+    rows: list[Row] = [
+        (label, *(mrad_text(terms[label]) if label in terms else "" for terms in pulses.values()))
+        for label in labels
+    ]
+    return Table("Errors of the one-qubit pulses (h in mrad)", rows, ("term", *pulses))
+
+
+def unitary_table(result: Findings) -> Table:
+    """Return the matrix, if it is small enough to read."""
+    n, title = result.num_qubits, "Unitary (columns are inputs, rows outputs)"
+    if n > MATRIX_QUBITS:
+        return Table("Unitary", [(f"It has {2**n} rows. A result saved as .json holds them all.",)])
+    states, places = [f"{state:0{n}b}" for state in range(2**n)], 3 if n < MATRIX_QUBITS else 2
+    rows: list[Row] = [
+        (state, *(complex_text(element, places) for element in row))
+        for state, row in zip(states, np.asarray(result.unitary.data).tolist(), strict=True)
+    ]
+    return Table(title, rows, ("", *states))
+
+
+def measurement_table(result: Findings, *, with_notes: bool) -> Table:
+    """Return what was measured and how it was analysed."""
+    facts = {name.replace("_", " "): text for name, text in provenance(result.metadata).items()}
+    size = counted(result.num_qubits, "qubit")
+    facts["analysis"] = f"{size} ({result.method}, {result.estimator}): quality {result.quality}"
+    if result.channel_uses:
+        facts["cost"] = f"{result.channel_uses:,} channel uses (shots times repetitions)"
+    fit = [f"output rank {result.output_rank}", f"spectral gap {result.spectral_gap:.3g}"]
+    if result.reduced_chi_squared is not None:
+        fit.insert(0, f"reduced chi-squared {result.reduced_chi_squared:.2f}")
+    facts["diagnostics"] = ", ".join(fit)
+    notes = other_notes(result.metadata) if with_notes else {}
+    return Table("How it was measured", [*facts.items(), *notes.items()])

@@ -1,0 +1,124 @@
+"""The sentences that every form of the report shares: is the gate off, and what to do."""
+
+from ..reconstruction.correction import KINDS, correctable
+from ..reconstruction.findings import Findings
+from .formats import counted, listed, mrad_text, number_text
+
+_MEANS = {
+    "z": "with rz gates, which are free on IBM devices",
+    "local": "with one-qubit gates",
+    "full": "with entangling gates",
+}
+_SIMILAR_LIMITS = 2.0
+"""Detection limits within this factor of each other are quoted as one, by the largest."""
+_MOST_GROUPS = 3
+_FULLY_AMPLIFIED = 0.9
+
+
+def held_back(result: Findings) -> list[str]:
+    """Return the significant terms that something other than the gate could explain."""
+    own = set(result.correctable_terms)
+    return [label for label in result.significant_terms if label not in own]
+
+
+def has_tested_terms(result: Findings) -> bool:
+    """Return whether the terms were told from noise, which the closed form cannot do."""
+    return result.error_terms is not None and result.remaining_error is not None
+
+
+def headline(result: Findings) -> str:
+    """Return whether the gate is off, and by what, in one sentence."""
+    if result.quality == "bad":
+        return "Quality bad: DO NOT USE this result."
+    if result.error_terms is None:
+        return "The unitary was found. No target was given, so there are no error terms."
+    if not has_tested_terms(result):
+        return "The closed form has no error bars, so it cannot tell whether the gate is off."
+    if not result.significant_terms:
+        return "No significant coherent error."
+    labels = result.correctable_terms or result.significant_terms
+    size = f"{labels[0]} = {mrad_text(result.error_terms[labels[0]])} mrad"
+    size += f", and {counted(len(labels) - 1, 'smaller term')}" * (len(labels) > 1)
+    if result.correctable_terms:
+        return f"The gate is off its target: {size}."
+    return f"The counts show an error that may not be the gate's: {size}."
+
+
+def advice(result: Findings) -> list[str]:
+    """Return what to do, a sentence or two for each step."""
+    if result.quality == "bad":
+        return ["Mend what the warnings name, and measure or analyse again."]
+    if result.error_terms is None:
+        return ["Name the intended gate as the target, to learn how far this one is from it."]
+    if not has_tested_terms(result):
+        return ["Analyse the same counts with the likelihood estimator."]
+    if not result.significant_terms:
+        sharper = " More shots or repetitions would show smaller errors."
+        return ["There is nothing to correct." + sharper * (result.detection_limit is not None)]
+    steps = _corrections(result)
+    if others := held_back(result):
+        steps.append(
+            f"No correction removes {listed(others)}, which something other than the gate could "
+            "explain. The warnings say how to find out."
+        )
+    return steps
+
+
+def _corrections(result: Findings) -> list[str]:
+    """Describe each kind of correction that removes more than the one before."""
+    steps, num_removed = [], 0
+    for kind in KINDS:
+        labels = correctable(result.correctable_terms, kind)
+        if len(labels) == num_removed:
+            continue
+        num_removed = len(labels)
+        how = f"correction({kind!r}), or --correction {kind},"
+        step = f"{how} removes {listed(labels)} {_MEANS[kind]}."
+        if (left := (result.remaining_error or {}).get(kind)) is not None:
+            step += f" It leaves a coherent error of {number_text(left)}."
+        if kind == "full":
+            step += " Those gates usually add more noise than that gains, so better recalibrate."
+        steps.append(step)
+    return steps
+
+
+def detection_lines(result: Findings) -> list[str]:
+    """Return how small an error would have shown in the terms in which none was found."""
+    if result.detection_limit is None or result.error_terms is None:
+        return []
+    found = set(result.significant_terms)
+    known = result.detection_limits or dict.fromkeys(result.error_terms, result.detection_limit)
+    limits = {label: limit for label, limit in known.items() if label not in found}
+    if not limits:
+        return []
+    groups = _similar_limits(limits)
+    lines = [f"{'A further' if found else 'An'} error would have shown, in 95% of runs,"]
+    for group in groups:
+        names = listed(sorted(group), 12) if len(group) <= 12 else counted(len(group), "term")
+        if len(group) > 12 and group is groups[-1]:
+            names = f"any of the {'other ' * (len(groups) > 1 or bool(found))}{names}"
+        lines.append(f"  from {1e3 * limits[group[-1]]:.3g} mrad in {names}")
+    return lines
+
+
+def _similar_limits(limits: dict[str, float]) -> list[list[str]]:
+    """Return the labels in groups, each sorted by its limits."""
+    groups: list[list[str]] = []
+    for label in sorted(limits, key=limits.__getitem__):
+        is_apart = not groups or limits[label] > _SIMILAR_LIMITS * limits[groups[-1][0]]
+        if is_apart and len(groups) < _MOST_GROUPS:
+            groups.append([])
+        groups[-1].append(label)
+    return groups
+
+
+def amplification_lines(result: Findings) -> list[str]:
+    """Return which terms added up as the gate was repeated."""
+    shares = result.amplified_terms
+    fully = [label for label, share in shares.items() if share > _FULLY_AMPLIFIED]
+    partly = [label for label, share in shares.items() if share <= _FULLY_AMPLIFIED]
+    lines = [f"Terms that repetition amplified fully: {listed(fully, 16)}"] * bool(fully)
+    if partly:
+        lines.append(f"Terms that repetition amplified in part: {listed(partly, 16)}")
+        lines.append("  Only sums or differences of these add up, so each keeps a wide error bar.")
+    return lines
