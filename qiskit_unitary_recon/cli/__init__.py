@@ -1,13 +1,15 @@
-"""The command ``unitary-recon``."""
+"""The command ``unitary-recon``. Nothing heavy is imported until its arguments are parsed."""
 
+import importlib
+import io
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit.exceptions import QiskitError
-
 from .arguments import build_parser
+from .flags import with_flags
 
 __all__ = ["main"]
 
@@ -15,23 +17,38 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
     arguments = build_parser().parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # A console may lack a name's letters.
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
-            arguments.command(arguments)
+            return _run(arguments)
         except BrokenPipeError:
             return 141  # The reader, such as ``head``, has all that it wants.
-        except (QiskitError, OSError) as error:
-            _say("error", getattr(error, "message", error))
-            return 1
         except KeyboardInterrupt:
             _say("error", "Interrupted. Jobs that were submitted to a device still run.")
             return 130
+
+
+def _run(arguments: Namespace) -> int:
+    from qiskit.exceptions import QiskitError
+
+    module, function = arguments.command.split(".")
+    try:
+        getattr(importlib.import_module(f".{module}", __name__), function)(arguments)
+    except BrokenPipeError:
+        raise
+    except (QiskitError, OSError) as error:
+        _say("error", getattr(error, "message", error))
+        return 1
+    except MemoryError:
+        _say("error", "There is not enough free memory for this. Use fewer qubits or settings.")
+        return 1
     return 0
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"unitary-recon: {kind}: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"unitary-recon: {kind}: {with_flags(' '.join(str(message).split()))}", file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:

@@ -1,15 +1,28 @@
-"""The commands' arguments."""
+"""The commands' arguments. They import nothing heavy, so that ``--help`` is instant."""
 
 import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .. import __version__
-from ..core.methods import METHODS
-from ..reconstruction.correction import KINDS
-from ..reconstruction.estimation import ESTIMATORS
-from . import commands
-from .demo import demo
+from .run_arguments import METHODS, add_design, add_place
+
+# A test holds these equal to the library's tables.
+ESTIMATORS = ("likelihood", "closed_form")
+CORRECTIONS = ("z", "local", "full")
+
+_EXAMPLES = {
+    "demo": ["demo --result demo.html"],
+    "run": [
+        "run gate.qasm --backend fake_manila --qubits 3 4 --result report.html",
+        "run gate.qasm --backend ibm_fez --method amplified --error-bar 0.5 --dry-run",
+    ],
+    "collect": ["collect gate-counts.jobs.json --result today.json"],
+    "analyze": [
+        "analyze counts.csv --target cz --result report.html",
+        "analyze gate-counts.json --correction z --plot gate.pdf",
+    ],
+    "compare": ["compare yesterday.json today.json"],
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -17,77 +30,141 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"unitary-recon: error: {message} (see {self.prog} --help)\n")
 
 
-class _Numbers(argparse.Action):
-    """Takes ``3 4`` and ``3,4`` alike."""
+class _Version(argparse.Action):
+    """Looks the version up only when it is asked for."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
-        words = " ".join(values).replace(",", " ").split()
-        if not words or not all(word.lstrip("-").isdecimal() for word in words):
-            parser.error(f"{option} takes whole numbers, not {' '.join(values)!r}")
-        setattr(namespace, self.dest, [int(word) for word in words])
+        from importlib.metadata import version
+
+        print(version("qiskit-unitary-recon"))
+        parser.exit()
+
+
+def _layout(examples: list[str]) -> dict[str, Any]:
+    epilog = "examples:\n" + "\n".join(f"  unitary-recon {example}" for example in examples)
+    return {"epilog": epilog, "formatter_class": argparse.RawDescriptionHelpFormatter}
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Return the parser. Each command leaves its function in ``command``."""
+    """Return the parser. Each command leaves its ``module.function`` in ``command``."""
     parser = _Parser(
-        prog="unitary-recon", description="Find the unitary that a noisy gate applies."
+        prog="unitary-recon",
+        description="Find the unitary that a noisy gate applies. Each command has --help.",
+        **_layout([examples[0] for examples in _EXAMPLES.values()]),
     )
-    parser.add_argument("--version", action="version", version=__version__)
-    group = parser.add_subparsers(required=True, metavar="{demo,run,collect,analyze}")
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    group = parser.add_subparsers(required=True, metavar=f"{{{','.join(_EXAMPLES)}}}")
 
-    def command(function: Any) -> argparse.ArgumentParser:
-        own = group.add_parser(
-            function.__name__, help=function.__doc__, description=function.__doc__
-        )
+    def command(function: str, purpose: str) -> argparse.ArgumentParser:
+        name = function.partition(".")[2]
+        own = group.add_parser(name, help=purpose, description=purpose, **_layout(_EXAMPLES[name]))
         own.set_defaults(command=function)
         return own
 
-    add = command(demo).add_argument
-    add("--plot", type=Path, default=Path("unitary-recon-demo.png"), help="where the picture goes")
-    add("--seed", type=int, default=1, help="for the simulator")
-
-    run = command(commands.run)
-    _add_experiment(run)
-    _add_output(run)
-    _add_analysis(run)
-
-    collect = command(commands.collect)
-    collect.add_argument("jobs", nargs="+", metavar="JOBS", help="a .jobs.json file, or job ids")
-    _add_output(collect)
-    _add_analysis(collect)
-
-    analyze = command(commands.analyze)
-    analyze.add_argument("file", type=Path, metavar="FILE.json")
-    analyze.add_argument("--method", choices=METHODS, help="default: what the data was taken for")
-    _add_analysis(analyze)
+    _add_demo(command("demo.demo", "Find a known error of a CZ gate on a built-in noise model."))
+    _add_run(command("measure.run", "Measure a gate, save the counts, and report."))
+    _add_collect(command("measure.collect", "Fetch an earlier run's jobs from IBM, and report."))
+    _add_analyze(command("analyze.analyze", "Report on a file of counts, or on a saved result."))
+    _add_compare(command("analyze.compare", "Say which error terms changed by more than noise."))
     return parser
 
 
-def _add_experiment(parser: argparse.ArgumentParser) -> None:
+def _add_demo(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("gate", type=Path, metavar="GATE.qasm", help="OpenQASM 2 or 3")
-    add("--backend", default="aer", help="aer (noiseless; the default), fake_*, or an IBM device")
-    add("--fractional-gates", action="store_true", help="use an IBM device's rx and rzz")
-    add("--qubits", nargs="+", action=_Numbers, metavar="Q", help="the physical qubits")
-    add("--method", choices=METHODS, default="pure")
-    add("--shots", type=int, default=1024, help="for each circuit (default: 1024)")
-    add("--repetitions", nargs="+", action=_Numbers, default=[1], metavar="K", help="as in 1 4 16")
-    add("--num-settings", type=int, help="for each input, in place of all 3^n")
-    add("--no-readout-calibration", action="store_true")
-    add("--max-circuits", type=int, help="in one job")
-    add("--seed", type=int, help="for the settings, and for a simulator")
-    add("--dry-run", action="store_true", help="print the cost, and submit nothing")
-    add("--no-wait", action="store_true", help="submit to a device, and collect later")
+    add("--seed", type=int, default=1, help="the simulator's seed (default: 1)")
+    add(
+        "--plot",
+        type=Path,
+        default=Path("unitary-recon-demo.png"),
+        metavar="FILE",
+        help="where the figure goes (default: %(default)s)",
+    )
+    _add_result(parser)
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", type=Path, help="for the counts (default: a new file)")
-    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("gate", type=Path, metavar="GATE", help="a file of OpenQASM 2 or 3, or QPY")
+    add_place(parser.add_argument_group("where it runs"))
+    add_design(parser.add_argument_group("what is measured"))
+    _add_analysis(parser, "the gate's own ideal unitary", saves_counts=True)
 
 
-def _add_analysis(parser: argparse.ArgumentParser) -> None:
+def _add_collect(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("jobs", nargs="+", metavar="JOBS", help="a .jobs.json file, or job ids")
+    _add_analysis(parser, "the one in the job file", saves_counts=True)
+
+
+def _add_analyze(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--target", default="default", help="a QASM or JSON file of the intended gate, or 'none'")
-    add("--estimator", choices=ESTIMATORS, default="likelihood")
-    add("--correction", choices=KINDS, help="also print a correction, as OpenQASM")
-    add("--plot", type=Path, help="save the figure, as .png, .pdf or .svg")
+    add("file", type=Path, metavar="FILE", help="counts as JSON, JSON Lines or CSV, or a result")
+    add(
+        "--method",
+        choices=METHODS,
+        help="use only this method's circuits (default: what the counts were taken for)",
+    )
+    _add_analysis(parser, "the one saved with the counts", saves_counts=False)
+
+
+def _add_compare(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("before", type=Path, metavar="BEFORE", help="a saved result, or counts")
+    parser.add_argument("after", type=Path, metavar="AFTER", help="a later one of the same gate")
+    _add_target(parser, "the one saved with either file")
+    _add_result(parser)
+
+
+def _add_analysis(parser: argparse.ArgumentParser, target: str, *, saves_counts: bool) -> None:
+    analysis, files = parser.add_argument_group("analysis"), parser.add_argument_group("files")
+    _add_target(analysis, target)
+    analysis.add_argument(
+        "--estimator",
+        choices=ESTIMATORS,
+        default="likelihood",
+        help="closed_form is the paper's algorithm, with no error bars (default: likelihood)",
+    )
+    analysis.add_argument(
+        "--correction",
+        choices=CORRECTIONS,
+        help="also print, as OpenQASM, a correction made of rz gates, of one-qubit gates, or of "
+        "any gates (default: none)",
+    )
+    if saves_counts:
+        files.add_argument(
+            "-o",
+            "--output",
+            type=Path,
+            metavar="FILE",
+            help="where the counts go (default: a new file, named after the input)",
+        )
+    files.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="save the figure as .png, .pdf or .svg (default: none)",
+    )
+    _add_result(files)
+
+
+def _add_target(group: Any, default: str) -> None:
+    group.add_argument(
+        "--target",
+        default="default",
+        help="the intended gate: a name such as cz or 'rzz(pi/4)', a file of a circuit or a "
+        f"matrix, or none (default: {default})",
+    )
+
+
+def _add_result(group: Any) -> None:
+    group.add_argument(
+        "--result",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="save the result as .json, its terms as .csv, or a report as .html; may be given "
+        "more than once (default: none)",
+    )
+    group.add_argument(
+        "--overwrite",
+        action="store_true",
+        help="replace counts or a result that exist (default: refuse)",
+    )

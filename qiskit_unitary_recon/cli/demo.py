@@ -9,7 +9,8 @@ from qiskit_aer import AerSimulator, noise
 
 from ..experiment import UnitaryReconstruction
 from ..results import reconstruct
-from .outputs import check_picture
+from .outputs import check_outputs
+from .report import save_files
 
 _INJECTED = {"ZZ": 0.04, "IX": -0.025, "ZI": 0.015}
 _SHOTS = 8000
@@ -17,7 +18,7 @@ _SHOTS = 8000
 
 def demo(arguments: Namespace) -> None:
     """Find a known coherent error of a CZ gate on a built-in noise model."""
-    check_picture(arguments.plot)
+    check_outputs(arguments, [])
     experiment = UnitaryReconstruction(CZGate(), _simulator(), method="balanced")
     data = experiment.run(shots=_SHOTS, seed_simulator=arguments.seed, analysis=None)
     result = reconstruct(data)
@@ -27,8 +28,7 @@ def demo(arguments: Namespace) -> None:
     for label, size in _INJECTED.items():
         found = 1e3 * result.error_terms[label]
         print(f"{label:<4}  {1e3 * size:+8.1f}  {found.nominal_value:+.1f} +/- {found.std_dev:.1f}")
-    result.plot().savefig(arguments.plot)
-    print(f"\n{result}\n\nThe figure is in {arguments.plot}")
+    print("", result, *save_files(result, arguments), sep="\n")
 
 
 def _simulator() -> AerSimulator:

@@ -1,18 +1,19 @@
 """The files that the commands write, checked before any shot is spent."""
 
 import itertools
-import json
+import os
 import tempfile
+from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from ..data.files import check_format, read_json, write_atomically
-from ..data.metadata import KEY
 from ..errors import ReconstructionError
+from ..results.result_file import ending_of
 
-JOBS_FORMAT = "qiskit-unitary-recon/jobs"
-_VERSION = 1
 _PICTURES = (".png", ".pdf", ".svg")
+
+Named = tuple[str, Path]
+"""What a message calls a file, and the file."""
 
 
 def check_writable(path: Path) -> None:
@@ -25,12 +26,38 @@ def check_writable(path: Path) -> None:
         raise ReconstructionError(f"Cannot write {path}: {error.strerror}.") from error
 
 
-def check_picture(path: Path | None) -> None:
-    """Refuse a figure that could not be saved."""
-    if path is not None:
-        if path.suffix.lower() not in _PICTURES:
-            raise ReconstructionError(f"--plot {path} must end in one of {', '.join(_PICTURES)}.")
+def check_outputs(
+    arguments: Namespace, inputs: Sequence[Path | str], counts: Sequence[Named] = ()
+) -> None:
+    """Refuse outputs that cannot be written, or that would replace an input or each other."""
+    outputs = [*counts, *(("--result", path) for path in arguments.result)]
+    if (plot := getattr(arguments, "plot", None)) is not None:
+        if plot.suffix.lower() not in _PICTURES:
+            raise ReconstructionError(f"--plot {plot} must end in one of {', '.join(_PICTURES)}.")
+        outputs.append(("--plot", plot))
+    taken = [("an input", Path(path)) for path in inputs if os.path.isfile(path)]
+    for name, path in outputs:
+        for other_name, other in taken:
+            if _is_same_file(path, other):
+                raise ReconstructionError(
+                    f"{path} is both {other_name} and {name}. Give each file its own name."
+                )
         check_writable(path)
+        taken.append((name, path))
+    for path in arguments.result:
+        try:
+            ending_of(path)
+        except ReconstructionError as error:
+            raise ReconstructionError(f"--result {error}") from None
+        if path.exists() and not arguments.overwrite:
+            raise ReconstructionError(f"{path} exists. Choose another --result, or --overwrite it.")
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    """See through links, and allow for file systems that ignore case."""
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return os.path.realpath(one).casefold() == os.path.realpath(other).casefold()
 
 
 def jobs_path(output: Path) -> Path:
@@ -52,36 +79,3 @@ def counts_path(given: Path | None, stem: str, *, overwrite: bool, new_run: bool
     if not overwrite and (existing := taken(given)):
         raise ReconstructionError(f"{existing} exists. Choose another --output, or --overwrite it.")
     return given
-
-
-class JobLog:
-    """Keeps the ids of a run's jobs on disk, with what the circuits do not say of the run."""
-
-    def __init__(self, path: Path, backend: str, metadata: dict[str, Any]) -> None:
-        self._path = path
-        self._header = {"format": JOBS_FORMAT, "version": _VERSION, "backend": backend}
-        self._metadata = {name: metadata[name] for name in ("physical_qubits", KEY)}
-        self._ids: list[str] = []
-
-    def add(self, job: Any) -> None:
-        """Record one more job."""
-        self._ids.append(job.job_id())
-        content = {**self._header, "job_ids": self._ids, "metadata": self._metadata}
-        write_atomically(self._path, [json.dumps(content), "\n"])
-        print(f"Submitted job {self._ids[-1]}", flush=True)
-
-
-def read_job_log(path: Path) -> tuple[list[str], dict[str, Any]]:
-    """Return the job ids and the experiment's metadata."""
-    content = read_json(path)
-    content = content if isinstance(content, dict) else {}
-    check_format(content, JOBS_FORMAT, _VERSION, path)
-    ids, metadata = content.get("job_ids"), content.get("metadata") or {}
-    if not (ids and isinstance(ids, list) and isinstance(metadata, dict)):
-        raise ReconstructionError(f"{path} has no list of 'job_ids', or a bad 'metadata'.")
-    if str(content.get("backend")).startswith("fake"):
-        raise ReconstructionError(
-            f"These jobs ran on the simulator {content['backend']} and ended with their process. "
-            "Use analyze on the counts."
-        )
-    return [str(job_id) for job_id in ids], metadata

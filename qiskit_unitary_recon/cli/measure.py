@@ -1,4 +1,4 @@
-"""The commands that measure, collect and analyse."""
+"""The commands that measure a gate, and that collect a run."""
 
 import shlex
 import warnings
@@ -6,7 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from qiskit import qasm2, transpile
+from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit_experiments.framework import ExperimentData
 from qiskit_ibm_runtime import RuntimeJobV2
@@ -15,11 +15,17 @@ from ..circuits.backends import has_ibm_limits, is_device
 from ..core.methods import METHODS
 from ..core.progress import progress
 from ..data import TomographyData
+from ..data.gate_files import read_circuit
 from ..errors import ReconstructionError
 from ..experiment import UnitaryReconstruction
+from ..limits import MAX_SHOTS
+from ..presentation.formats import entry_text
 from ..results import reconstruct
-from .inputs import find_backend, open_service, read_gate, read_target
-from .outputs import JobLog, check_picture, counts_path, jobs_path, read_job_log
+from ..targets import on_measured_qubits
+from .backends import find_backend, open_service
+from .job_log import JobLog, read_job_log
+from .outputs import check_outputs, counts_path, jobs_path
+from .report import check_report, report, target_argument
 
 
 def run(arguments: Namespace) -> None:
@@ -27,16 +33,18 @@ def run(arguments: Namespace) -> None:
     experiment = _experiment(arguments)
     stem = f"{arguments.gate.stem}-counts"
     output = counts_path(arguments.output, stem, overwrite=arguments.overwrite, new_run=True)
-    check_picture(arguments.plot)
+    files = [("the file of counts", output), ("the job file", jobs_path(output))]
+    check_outputs(arguments, [arguments.gate, arguments.target], files)
     backend = find_backend(arguments.backend, fractional_gates=arguments.fractional_gates)
     if arguments.no_wait and not is_device(backend):
         raise ReconstructionError("--no-wait needs a device: a simulator stops with this process.")
     experiment.backend = backend
-    experiment.set_run_options(shots=arguments.shots)
+    _set_shots(experiment, arguments)
     if arguments.seed is not None and not is_device(backend):
         experiment.set_run_options(seed_simulator=arguments.seed)
     if arguments.dry_run:
-        print("\n".join(f"{name}: {number:,}" for name, number in experiment.job_info().items()))
+        for name, entry in experiment.job_info().items():
+            print(f"{name}: {entry_text(entry)}")
         return
 
     data = ExperimentData(experiment=experiment)
@@ -50,24 +58,46 @@ def run(arguments: Namespace) -> None:
 
 
 def _experiment(arguments: Namespace) -> UnitaryReconstruction:
-    if arguments.estimator == "closed_form" and (
-        METHODS[arguments.method].construction is None or arguments.correction
-    ):
-        raise ReconstructionError(
-            f"--method {arguments.method} and --correction need the likelihood estimator."
-        )
+    if arguments.estimator == "closed_form" and METHODS[arguments.method].construction is None:
+        raise ReconstructionError(f"--method {arguments.method} needs --estimator likelihood.")
+    gate, target = read_circuit(arguments.gate), target_argument(arguments.target)
+    check_report(arguments, has_target=target is not None)
+    where = {"physical_qubits": arguments.qubits}
+    if arguments.ancillas is not None:
+        where["ancillas"] = arguments.ancillas
+    if isinstance(target, QuantumCircuit):
+        with warnings.catch_warnings(action="ignore"):
+            qubits = UnitaryReconstruction(gate, target=None, **where).physical_qubits
+        target = on_measured_qubits(target, len(qubits), qubits)
     experiment = UnitaryReconstruction(
-        read_gate(arguments.gate),
-        physical_qubits=arguments.qubits,
+        gate,
         method=arguments.method,
-        target=read_target(arguments.target),
+        target=target,
         readout_calibration=not arguments.no_readout_calibration,
         num_settings=arguments.num_settings,
         repetitions=arguments.repetitions,
         seed=arguments.seed,
+        **where,
     )
     experiment.set_experiment_options(max_circuits=arguments.max_circuits)
     return experiment
+
+
+def _set_shots(experiment: UnitaryReconstruction, arguments: Namespace) -> None:
+    shots, wish = arguments.shots, "--shots asks for"
+    if arguments.error_bar is not None:
+        shots = experiment.shots_for(arguments.error_bar / 1e3)
+        wish = f"--error-bar {arguments.error_bar:g} takes"
+    if shots is None:
+        return
+    if shots > MAX_SHOTS:
+        raise ReconstructionError(
+            f"{wish} {shots:,} shots for each circuit, and the limit is {MAX_SHOTS:,}. Repeating "
+            "the gate, as --method amplified does, gains more than shots do."
+        )
+    experiment.set_run_options(shots=shots)
+    if arguments.error_bar is not None:
+        print(f"{wish} {shots:,} shots for each circuit.", flush=True)
 
 
 def collect(arguments: Namespace) -> None:
@@ -81,22 +111,16 @@ def collect(arguments: Namespace) -> None:
         data.metadata.update(metadata)
         stem = str(first).removesuffix(".json").removesuffix(".jobs")
     output = counts_path(arguments.output, stem, overwrite=arguments.overwrite, new_run=False)
-    check_picture(arguments.plot)
-    target, service = read_target(arguments.target), open_service()
-    jobs = []
+    check_outputs(arguments, [first, arguments.target], [("the file of counts", output)])
+    target = target_argument(arguments.target)
+    check_report(arguments, has_target=target is not None)
+    service, jobs = open_service(), []
     for job_id in dict.fromkeys(ids):
         try:
             jobs.append(service.job(job_id))
         except QiskitError as error:
             warnings.warn(f"Job {job_id} cannot be fetched: {error.message}", stacklevel=1)
     _save_and_report(data, jobs, output, target, arguments)
-
-
-def analyze(arguments: Namespace) -> None:
-    """Report on a file of counts."""
-    check_picture(arguments.plot)
-    data = TomographyData.load(arguments.file)
-    _report(data, read_target(arguments.target), arguments.method, arguments)
 
 
 def _save_and_report(
@@ -110,16 +134,4 @@ def _save_and_report(
     data = TomographyData.from_experiment_data(container)
     data.save(output)
     print(f"The counts are in {output}\n", flush=True)
-    _report(data, target, None, arguments)
-
-
-def _report(data: TomographyData, target: Any, method: str | None, arguments: Namespace) -> None:
-    result = reconstruct(data, target=target, method=method, estimator=arguments.estimator)
-    print(result)
-    if arguments.plot is not None:
-        result.plot().savefig(arguments.plot)
-        print(f"\nThe figure is in {arguments.plot}")
-    if arguments.correction is not None:
-        circuit = result.correction(arguments.correction)
-        circuit = transpile(circuit, basis_gates=["rz", "u", "cx"], optimization_level=0)
-        print(f"\nAppend this after the gate:\n{qasm2.dumps(circuit)}")
+    report(reconstruct(data, target=target, estimator=arguments.estimator), arguments)

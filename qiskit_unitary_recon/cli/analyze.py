@@ -1,0 +1,59 @@
+"""The commands that work on files alone. They import neither Aer nor IBM's client."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from ..data import TomographyData
+from ..errors import ReconstructionError
+from ..results import Reconstruction, reconstruct
+from ..results.result_file import is_result_file
+from ..targets import is_default
+from .outputs import check_outputs
+from .report import check_report, report, target_argument
+
+_NEEDS_COUNTS = "is a result, and holds no counts to analyse again. Give the file of counts"
+
+
+def analyze(arguments: Namespace) -> None:
+    """Report on a file of counts, or on a saved result."""
+    check_outputs(arguments, [arguments.file, arguments.target])
+    target, content = target_argument(arguments.target), _load(arguments.file)
+    check_report(
+        arguments, has_target=(content.target if is_default(target) else target) is not None
+    )
+    if isinstance(content, TomographyData):
+        options = {"method": arguments.method, "estimator": arguments.estimator}
+        content = reconstruct(content, target=target, **options)
+    elif not is_default(target) or arguments.method or arguments.estimator != "likelihood":
+        raise ReconstructionError(
+            f"{arguments.file} {_NEEDS_COUNTS}, or leave out --target, --method and --estimator."
+        )
+    report(content, arguments)
+
+
+def compare(arguments: Namespace) -> None:
+    """Say which error terms changed between two results, or two files of counts."""
+    paths = arguments.before, arguments.after
+    check_outputs(arguments, [*paths, arguments.target])
+    target, contents = target_argument(arguments.target), list(map(_load, paths))
+    if is_default(target):
+        stored = next((c.target for c in contents if c.target is not None), None)
+        targets = [stored if content.target is None else content.target for content in contents]
+    elif all(isinstance(content, Reconstruction) for content in contents):
+        raise ReconstructionError(f"{paths[0]} {_NEEDS_COUNTS}, or leave out --target.")
+    else:
+        targets = [target, target]
+    before, after = map(_analysed, contents, targets)
+    comparison = before.compare(after)
+    for path in arguments.result:
+        comparison.save(path)
+    print(comparison, *(f"\nThe comparison is in {path}" for path in arguments.result), sep="\n")
+
+
+def _load(path: Path) -> TomographyData | Reconstruction:
+    return Reconstruction.load(path) if is_result_file(path) else TomographyData.load(path)
+
+
+def _analysed(content: TomographyData | Reconstruction, target: Any) -> Reconstruction:
+    return content if isinstance(content, Reconstruction) else reconstruct(content, target=target)

@@ -1,0 +1,46 @@
+"""Turning a name on the command line into a backend."""
+
+import difflib
+
+import qiskit_ibm_runtime
+from qiskit.providers import BackendV2
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
+from qiskit_aer import AerSimulator
+from qiskit_ibm_runtime import fake_provider
+
+from ..errors import ReconstructionError
+
+
+def open_service() -> qiskit_ibm_runtime.QiskitRuntimeService:
+    """Return the service of the user's saved account."""
+    try:
+        return qiskit_ibm_runtime.QiskitRuntimeService()
+    except Exception as error:
+        raise ReconstructionError(
+            f"Cannot open your IBM account: {getattr(error, 'message', error)} Save one with "
+            "QiskitRuntimeService.save_account, or use aer or a fake_* backend."
+        ) from error
+
+
+def find_backend(name: str, *, fractional_gates: bool) -> BackendV2:
+    """Return Aer, a fake backend, or a device of the user's account."""
+    key = name.lower().replace("_", "").removesuffix("v2")
+    simulators = {
+        attribute.lower().removesuffix("v2"): kind
+        for attribute, kind in vars(fake_provider).items()
+        if isinstance(kind, type) and issubclass(kind, BackendV2)
+    }
+    simulators |= {"aer": AerSimulator, "aersimulator": AerSimulator}
+    if key in simulators:
+        if fractional_gates:
+            raise ReconstructionError("--fractional-gates applies only to IBM devices.")
+        return simulators[key]()
+    if key.startswith(("fake", "aer")):
+        close = difflib.get_close_matches(key, simulators, n=1, cutoff=0)[0].replace(
+            "fake", "fake_"
+        )
+        raise ReconstructionError(f"There is no simulator {name!r}. Did you mean {close!r}?")
+    try:
+        return open_service().backend(name, use_fractional_gates=fractional_gates)
+    except QiskitBackendNotFoundError as error:
+        raise ReconstructionError(f"Your IBM account has no backend {name!r}.") from error

@@ -1,0 +1,47 @@
+"""The file that keeps the ids of a run's jobs, so that another process can collect them."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ..data.files import check_format, read_json, write_atomically
+from ..data.metadata import KEY
+from ..errors import ReconstructionError
+
+JOBS_FORMAT = "qiskit-unitary-recon/jobs"
+_VERSION = 1
+
+
+class JobLog:
+    """Keeps the ids of a run's jobs on disk, with what the circuits do not say of the run."""
+
+    def __init__(self, path: Path, backend: str, metadata: dict[str, Any]) -> None:
+        self._path = path
+        self._header = {"format": JOBS_FORMAT, "version": _VERSION, "backend": backend}
+        self._metadata = {name: metadata[name] for name in ("physical_qubits", KEY)}
+        self._ids: list[str] = []
+
+    def add(self, job: Any) -> None:
+        """Record one more job."""
+        self._ids.append(job.job_id())
+        content = {**self._header, "job_ids": self._ids, "metadata": self._metadata}
+        write_atomically(self._path, [json.dumps(content), "\n"])
+        print(f"Submitted job {self._ids[-1]}", flush=True)
+
+
+def read_job_log(path: Path) -> tuple[list[str], dict[str, Any]]:
+    """Return the job ids and the experiment's metadata."""
+    content = read_json(path)
+    content = content if isinstance(content, dict) else {}
+    check_format(content, JOBS_FORMAT, _VERSION, path)
+    ids, metadata = content.get("job_ids"), content.get("metadata") or {}
+    if not (ids and isinstance(ids, list) and isinstance(metadata, dict)):
+        raise ReconstructionError(f"{path} has no list of 'job_ids', or a bad 'metadata'.")
+    if not isinstance(metadata.get(KEY, {}), dict):
+        raise ReconstructionError(f"{path} has a bad {KEY!r} in its 'metadata'.")
+    if str(content.get("backend")).startswith("fake"):
+        raise ReconstructionError(
+            f"These jobs ran on the simulator {content['backend']} and ended with their process. "
+            "Use analyze on the counts."
+        )
+    return [str(job_id).strip() for job_id in ids], metadata

@@ -1,0 +1,52 @@
+"""What the commands print and save of a result."""
+
+from argparse import Namespace
+from dataclasses import replace
+from typing import Any
+
+from qiskit import qasm2, transpile
+
+from ..data.gate_files import read_target
+from ..errors import ReconstructionError
+from ..results import Reconstruction
+from .flags import with_flags
+
+
+def target_argument(text: str) -> Any:
+    """Return what ``--target`` stands for, as the library takes it."""
+    keywords = {"default": "default", "none": None}
+    return keywords[text.lower()] if text.lower() in keywords else read_target(text)
+
+
+def check_report(arguments: Namespace, *, has_target: bool) -> None:
+    """Refuse to begin what could not be reported as asked."""
+    if arguments.correction and arguments.estimator == "closed_form":
+        raise ReconstructionError("--correction needs --estimator likelihood.")
+    wishes = [f"--correction {arguments.correction}"] * bool(arguments.correction)
+    wishes += [f"--result {path}" for path in arguments.result if path.suffix.lower() == ".csv"]
+    if wishes and not has_target:
+        raise ReconstructionError(
+            f"{wishes[0]} needs a target. Name the intended gate with --target."
+        )
+
+
+def save_files(result: Reconstruction, arguments: Namespace) -> list[str]:
+    """Write what ``--result`` and ``--plot`` ask for, and return lines that say so."""
+    lines = []
+    for path in arguments.result:
+        result.save(path)
+        lines.append(f"The result is in {path}")
+    if arguments.plot is not None:
+        result.plot().savefig(arguments.plot)
+        lines.append(f"The figure is in {arguments.plot}")
+    return ["", *lines] if lines else []
+
+
+def report(result: Reconstruction, arguments: Namespace) -> None:
+    """Save and print a result. The files come first, since a reader may close the pipe."""
+    saved = save_files(result, arguments)
+    print(replace(result, warnings=tuple(map(with_flags, result.warnings))), *saved, sep="\n")
+    if arguments.correction is not None:
+        circuit = result.correction(arguments.correction)
+        circuit = transpile(circuit, basis_gates=["rz", "u", "cx"], optimization_level=0)
+        print(f"\nAppend this after the gate:\n{qasm2.dumps(circuit)}")

@@ -1,0 +1,113 @@
+"""The arguments that say where a gate runs, and what is measured."""
+
+import argparse
+import math
+from typing import Any
+
+# A test holds this equal to the library's table, which takes too long to import.
+METHODS = ("pure", "mixed", "choi", "balanced", "amplified")
+
+
+class _Numbers(argparse.Action):
+    """Takes ``3 4``, ``3,4`` and ``[3, 4]`` alike."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
+        words = " ".join(values).strip("[]()").replace(",", " ").split()
+        if not words or not all(w.removeprefix("-").isdecimal() and len(w) < 20 for w in words):
+            parser.error(f"{option} takes whole numbers, not {' '.join(values)!r}")
+        setattr(namespace, self.dest, [int(word) for word in words])
+
+
+def _positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def add_place(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--backend",
+        default="aer",
+        metavar="NAME",
+        help="aer, which has no noise; a simulated device such as fake_manila; or a device of your "
+        "IBM account (default: aer)",
+    )
+    add(
+        "--qubits",
+        nargs="+",
+        action=_Numbers,
+        metavar="Q",
+        help="the physical qubit for each qubit of the gate; or, if the file is as wide as the "
+        "device, those to keep (default: as the file numbers them)",
+    )
+    add(
+        "--fractional-gates",
+        action="store_true",
+        help="use an IBM device's rx and rzz (default: off)",
+    )
+    add(
+        "--max-circuits",
+        type=int,
+        metavar="N",
+        help="the most circuits in one job (default: the backend's limit)",
+    )
+    add("--dry-run", action="store_true", help="print the cost, and submit nothing (default: off)")
+    add(
+        "--no-wait",
+        action="store_true",
+        help="submit to a device, and collect later (default: wait)",
+    )
+
+
+def add_design(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--method",
+        choices=METHODS,
+        default="pure",
+        help="which circuits run: pure needs the fewest, and amplified finds the smallest errors "
+        "(default: pure)",
+    )
+    budget = group.add_mutually_exclusive_group().add_argument
+    budget("--shots", type=int, metavar="N", help="shots for each circuit (default: 1024)")
+    budget(
+        "--error-bar",
+        type=_positive,
+        metavar="MRAD",
+        help="choose the shots that give the error terms this error bar (default: use --shots)",
+    )
+    add(
+        "--repetitions",
+        nargs="+",
+        action=_Numbers,
+        metavar="K",
+        help="how often circuits apply the gate (default: 1 4 16 32 for amplified, else 1)",
+    )
+    add(
+        "--num-settings",
+        type=int,
+        metavar="N",
+        help="measurement bases for each input; for amplified, circuits for each depth (default: "
+        "the method's own)",
+    )
+    add(
+        "--ancillas",
+        nargs="+",
+        action=_Numbers,
+        metavar="Q",
+        help="qubits of the file that start in 0 and are no part of the unitary (default: none)",
+    )
+    add(
+        "--no-readout-calibration",
+        action="store_true",
+        help="leave out the two circuits that measure readout (default: run them)",
+    )
+    add(
+        "--seed",
+        type=int,
+        help="for the choice of circuits, and a simulator (default: fixed circuits, new shots)",
+    )

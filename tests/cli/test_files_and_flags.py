@@ -1,0 +1,136 @@
+"""What the command reads and writes, and how it speaks."""
+
+import argparse
+import json
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import CX, LOPSIDED, records
+from qiskit import qasm2
+from qiskit.quantum_info import Operator
+from sampler import with_error
+
+import qiskit_unitary_recon
+from qiskit_unitary_recon import Reconstruction
+from qiskit_unitary_recon.cli import arguments, main
+from qiskit_unitary_recon.cli.flags import with_flags
+from qiskit_unitary_recon.core.methods import METHODS
+from qiskit_unitary_recon.reconstruction.correction import KINDS
+from qiskit_unitary_recon.reconstruction.estimation import ESTIMATORS
+
+
+@pytest.fixture(autouse=True)
+def files(in_tmp_path):
+    Path("gate.qasm").write_text(qasm2.dumps(LOPSIDED))
+    Path("wide.qasm").write_text("qreg q[5]; cx q[4],q[3];")
+    for seed, (name, terms) in enumerate({"before": {"ZZ": 0.1}, "after": {"ZZ": 0}}.items()):
+        counts = records(with_error(Operator(CX), terms), seed=seed)
+        Path(f"{name}.jsonl").write_text("\n".join(map(json.dumps, counts)))
+
+
+def command(line):
+    return main(shlex.split(line))
+
+
+def test_from_counts_to_saved_results_and_their_comparison(capsys):
+    outputs = "--result a.json --result a.csv --result a.html"
+    assert command(f"analyze before.jsonl --target cnot {outputs}") == 0
+    result = Reconstruction.load("a.json")
+    assert result.significant_terms == ("ZZ",)
+    assert Path("a.csv").read_text().count("\n") == 16
+    assert "<h1>" in Path("a.html").read_text()
+    first = capsys.readouterr().out
+    assert command("analyze a.json") == 0
+    assert capsys.readouterr().out in first
+    assert command("compare a.json after.jsonl --result change.json") == 0
+    assert capsys.readouterr().out.startswith("1 error term changed by more than noise: ZZ.")
+    assert json.loads(Path("change.json").read_text())["changed_terms"] == ["ZZ"]
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run gate.qasm --target none --correction z", "--correction z needs a target"),
+        ("run gate.qasm --target none --result a.csv", "a.csv needs a target"),
+        ("run gate.qasm --target czz", "neither a file nor a standard gate"),
+        ("run gate.qasm --target h", "acts on 1 qubits"),
+        ("run gate.qasm --result a.txt", "--result a.txt must end in"),
+        ("run gate.qasm -o gate.qasm --overwrite", "both an input and the file of counts"),
+        ("run gate.qasm -o a.json --result ./a.json", "both the file of counts and --result"),
+        ("run gate.qasm -o a.json --result a.jobs.json", "both the job file and --result"),
+        ("run gate.qasm -o a.png --plot a.png", "both the file of counts and --plot"),
+        ("analyze before.jsonl --result link.json --overwrite", "both an input and --result"),
+        ("analyze after.jsonl --result link.json", "link.json exists"),
+        ("run gate.qasm --shots 1000000000000", "limit is 10,000,000"),
+        ("run gate.qasm --qubits 1 2 3", "--qubits 1 2 3 has 3 entries"),
+        ("run gate.qasm --num-settings 99", "--num-settings 99 is more"),
+        ("run gate.qasm --max-circuits 0", "--max-circuits must be"),
+        ("compare before.jsonl after.jsonl", "the same --target"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_is_written(capsys, line, cause):
+    Path("link.json").symlink_to("before.jsonl")
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert command(line) == 1
+    (message,) = capsys.readouterr().err.splitlines()
+    assert cause in message
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("Use method='amplified'.", "Use --method amplified."),
+        ("Add repetitions=(1, 4, 16), or shots.", "Add --repetitions 1 4 16, or shots."),
+        ("Add the qubits [1] to physical_qubits.", "Add the qubits [1] to --qubits."),
+        ("shots must be an integer", "--shots must be an integer"),
+        ("Add records with repetitions=1.", None),
+        ("Cannot read runs/num_settings=3/max_circuits.json", None),
+    ],
+)
+def test_messages_speak_of_flags(message, shown):
+    assert with_flags(message) == (shown or message)
+
+
+def test_the_choices_are_those_of_the_tables():
+    choices = arguments.METHODS, arguments.ESTIMATORS, arguments.CORRECTIONS
+    assert choices == (tuple(METHODS), ESTIMATORS, KINDS)
+
+
+@pytest.mark.parametrize("name", ["demo", "run", "collect", "analyze", "compare"])
+def test_the_help_gives_every_default_and_examples_that_parse(capsys, name):
+    with pytest.raises(SystemExit):
+        main([name, "--help"])
+    options, examples = capsys.readouterr().out.split("examples:\n")
+    for option in re.split(r"\n  (?=-)", options)[2:]:
+        assert "(default:" in option, option
+    for example in examples.splitlines():
+        parsed = arguments.build_parser().parse_args(shlex.split(example)[1:])
+        assert isinstance(parsed, argparse.Namespace)
+        assert parsed.command.endswith(name)
+
+
+@pytest.mark.parametrize(
+    ("line", "unwanted"),
+    [
+        ("run --help", {"numpy", "qiskit"}),
+        ("analyze before.jsonl", {"qiskit_aer", "qiskit_ibm_runtime", "qiskit_experiments"}),
+    ],
+)
+def test_a_command_imports_only_what_it_needs(line, unwanted):
+    call = [sys.executable, "-X", "importtime", "-m", "qiskit_unitary_recon", *line.split()]
+    done = subprocess.run(call, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +(\w+)", done.stderr))
+    assert "argparse" in imported
+    assert not imported & unwanted
+
+
+def test_every_public_name_is_listed_and_can_be_imported():
+    for name in qiskit_unitary_recon.__all__:
+        assert getattr(qiskit_unitary_recon, name).__name__ == name
+    assert {*qiskit_unitary_recon.__all__, "__version__"} <= set(dir(qiskit_unitary_recon))
+    assert not hasattr(qiskit_unitary_recon, "reconstuct")
