@@ -114,14 +114,16 @@ def on_measured_qubits(target: Any, num_qubits: int, physical_qubits: Any) -> An
     if target.layout is None and target.num_qubits <= num_qubits:
         return target
     active = active_wires(target)
-    known = isinstance(physical_qubits, list | tuple) and len(physical_qubits) == num_qubits
-    if known and all(isinstance(q, int) and q >= 0 for q in physical_qubits):
+    # As a note in a user's file, they may be spelt in any way.
+    words = re.findall(r"\b([0-9]{1,9})(?:\.0)?\b", str(physical_qubits))
+    physical_qubits = list(dict.fromkeys(map(int, words)))
+    if len(physical_qubits) == num_qubits:
         if set(active) <= set(physical_qubits):
             return only_wires(target, physical_qubits)
         if target.num_qubits != num_qubits:
             raise ReconstructionError(
                 f"The target has {target.num_qubits} qubits and acts on {active}, but the qubits "
-                f"measured are {list(physical_qubits)}. Write it on those, or on "
+                f"measured are {physical_qubits}. Write it on those, or on "
                 f"{num_qubits} qubits."
             )
     return only_wires(target, active) if len(active) == num_qubits else target

@@ -1,15 +1,18 @@
 """The file that keeps the ids of a run's jobs, so that another process can collect them."""
 
 import json
+import re
 from pathlib import Path
 from typing import Any
 
 from ..data.files import check_format, read_json, write_atomically
 from ..data.metadata import KEY
 from ..errors import ReconstructionError
+from ..targets import matrix_from_json, unitary_matrix
 
 JOBS_FORMAT = "qiskit-unitary-recon/jobs"
 _VERSION = 1
+_SETTING = re.compile(r"[-+rl01]+/[XYZ]+/[0-9]{1,9}(/.*)?")
 
 
 class JobLog:
@@ -37,11 +40,22 @@ def read_job_log(path: Path) -> tuple[list[str], dict[str, Any]]:
     ids, metadata = content.get("job_ids"), content.get("metadata") or {}
     if not (ids and isinstance(ids, list) and isinstance(metadata, dict)):
         raise ReconstructionError(f"{path} has no list of 'job_ids', or a bad 'metadata'.")
-    if not isinstance(metadata.get(KEY, {}), dict):
-        raise ReconstructionError(f"{path} has a bad {KEY!r} in its 'metadata'.")
+    _check_entry(metadata.get(KEY, {}), path)
     if str(content.get("backend")).startswith("fake"):
         raise ReconstructionError(
             f"These jobs ran on the simulator {content['backend']} and ended with their process. "
             "Use analyze on the counts."
         )
     return [str(job_id).strip() for job_id in ids], metadata
+
+
+def _check_entry(entry: Any, path: Path) -> None:
+    """Refuse a damaged plan or target now, and not after the wait for the jobs."""
+    plan = entry.get("plan", "") if isinstance(entry, dict) else None
+    if not (isinstance(plan, str) and all(map(_SETTING.fullmatch, plan.split()))):
+        raise ReconstructionError(f"{path} has a bad 'plan'. Collect its jobs by their ids.")
+    try:
+        if entry.get("target") is not None:
+            unitary_matrix(matrix_from_json(entry["target"]))
+    except ReconstructionError as error:
+        raise ReconstructionError(f"{path}: {error} Collect its jobs by their ids.") from None

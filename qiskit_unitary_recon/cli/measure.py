@@ -9,13 +9,12 @@ from typing import Any
 from qiskit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit_experiments.framework import ExperimentData
-from qiskit_ibm_runtime import RuntimeJobV2
 
 from ..circuits.backends import has_ibm_limits, is_device
 from ..core.methods import METHODS
-from ..core.progress import progress
-from ..data import TomographyData
 from ..data.gate_files import read_circuit
+from ..data.runs import collect_jobs, read_arrived
+from ..data.tomography_data import from_run
 from ..errors import ReconstructionError
 from ..experiment import UnitaryReconstruction
 from ..limits import MAX_SHOTS
@@ -62,9 +61,7 @@ def _experiment(arguments: Namespace) -> UnitaryReconstruction:
         raise ReconstructionError(f"--method {arguments.method} needs --estimator likelihood.")
     gate, target = read_circuit(arguments.gate), target_argument(arguments.target)
     check_report(arguments, has_target=target is not None)
-    where = {"physical_qubits": arguments.qubits}
-    if arguments.ancillas is not None:
-        where["ancillas"] = arguments.ancillas
+    where = {"physical_qubits": arguments.qubits, "ancillas": arguments.ancillas}
     if isinstance(target, QuantumCircuit):
         with warnings.catch_warnings(action="ignore"):
             qubits = UnitaryReconstruction(gate, target=None, **where).physical_qubits
@@ -126,12 +123,7 @@ def collect(arguments: Namespace) -> None:
 def _save_and_report(
     container: ExperimentData, jobs: list[Any], output: Path, target: Any, arguments: Namespace
 ) -> None:
-    # The framework waits in threads, which Ctrl-C would not stop.
-    for job in progress("Waiting", jobs, "job"):
-        if isinstance(job, RuntimeJobV2):
-            job.wait_for_final_state()
-    container.add_jobs(jobs)
-    data = TomographyData.from_experiment_data(container)
+    data = from_run(read_arrived(collect_jobs(jobs, container)))
     data.save(output)
     print(f"The counts are in {output}\n", flush=True)
     report(reconstruct(data, target=target, estimator=arguments.estimator), arguments)

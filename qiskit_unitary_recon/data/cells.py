@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 import sys
+import unicodedata
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -62,7 +63,7 @@ def _split(lines: Iterable[str], separator: str) -> Any:
 
 def _clean(cell: str) -> str:
     """Take off the marks by which people keep a spreadsheet from changing a label."""
-    cell = cell.strip()
+    cell = unicodedata.normalize("NFKC", cell).strip()
     if cell[:1] in ("=", "'"):
         cell = cell.removeprefix("=").strip("\"'")
     return sys.intern(cell)
@@ -99,6 +100,8 @@ def _is_remark(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     if not filled or all(re.fullmatch(r":?[-=]{3,}:?", cell) for cell in filled):
         return True
+    if not any(cells[:2]) and not re.search(r"\d", "".join(filled)):
+        return True  # Units, below the header.
     if re.match(r"#(?![A-Z]+[?!])|(grand )?(totals?|sum)\b", filled[0], re.IGNORECASE):
         return True
     return len(filled) == 1 and re.search(r"[a-km-qs-w]{2}", filled[0].lower()) is not None

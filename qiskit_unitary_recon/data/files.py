@@ -62,6 +62,8 @@ def decode_text(raw: bytes, path: PathLike) -> str:
         text = raw.removeprefix(b"\xef\xbb\xbf").decode("cp1252", errors="replace")
     text = re.sub("\r+\n?", "\n", text) if "\r" in text else text
     text = text.lstrip("\ufeff").replace("\n\ufeff", "\n").rstrip("\x1a\0")
+    if "```" in text:  # Copied from a page of Markdown.
+        text = re.sub(r"^```\w*$", "", text, flags=re.MULTILINE)
     if not text or text.isspace():
         raise ReconstructionError(f"{path} is empty.")
     return text

@@ -28,6 +28,7 @@ def table_records(table: Table) -> list[RecordOnLine]:
     if "outcome" in names:
         records = _from_outcome_rows(rows, names, table.separator)
     elif outcomes:
+        _check_no_outcome_is_lost(table, names, outcomes)
         records = _from_outcome_columns(rows, outcomes, table.separator)
     elif "counts" in names or "frequencies" in names:
         records = _from_dictionaries(rows, "counts" if "counts" in names else "frequencies")
@@ -65,13 +66,31 @@ def _row(line: int, names: list[str], cells: list[str]) -> RecordOnLine:
 
 def _outcome_columns(names: list[str]) -> dict[str, str]:
     """Return the outcome of each column that is named after one, as ``01`` and ``n_01`` are."""
-    found = {name: match[1] for name in names if (match := _OUTCOME_COLUMN.fullmatch(name))}
+    found = {
+        name: match[1] for name in names if (match := _OUTCOME_COLUMN.fullmatch(_outcome(name)))
+    }
     if len(set(found.values())) < len(found):
         # Frequencies stand beside the counts.
         found = {name: key for name, key in found.items() if name[0] not in "fpFP"}
     if len(set(found.values())) < len(found):
         raise ValueError("it has two columns for one outcome. Keep one of them")
     return found
+
+
+def _check_no_outcome_is_lost(table: Table, names: list[str], outcomes: dict[str, str]) -> None:
+    """Refuse a column of numbers that stands where an outcome is missing, under another name."""
+    widths = (len(re.findall("[XYZxyz]", row[names.index("basis")])) for _, row in table.rows[:1])
+    width = next(widths, 0)
+    if len(outcomes) in (2**width, 3**width):
+        return
+    for index, name in enumerate(names):
+        beside = not outcomes.keys().isdisjoint(names[max(index - 1, 0) : index + 2])
+        known = name in outcomes or field_name(name) or (name and is_bookkeeping(name))
+        if beside and not known and any(row[index][:1].isdecimal() for _, row in table.rows):
+            raise ValueError(
+                f"column {index + 1} has numbers under the name {name!r:.30}, and some outcome "
+                "has no column. Name it after its outcome, or remove it"
+            )
 
 
 def _from_outcome_columns(
@@ -110,7 +129,14 @@ def _from_outcome_rows(
 
 def _outcome(cell: str) -> str:
     """Undo what a spreadsheet does to a bitstring that it takes for a number."""
-    cell = re.sub(r"[.,]0{1,2}$", "", cell)
+    if cell.isdecimal():
+        return cell
+    # An exponent may stand only for digits that are written out.
+    if (parts := re.fullmatch(r"(\d)[.,](\d+)[eE]\+0?(\d)", cell)) and len(parts[2]) >= int(
+        parts[3]
+    ):
+        cell = f"{parts[1]}{parts[2][: int(parts[3])]}.{parts[2][int(parts[3]) :].rstrip('0') or 0}"
+    cell = re.sub(r"^([\d.,]+)[.,]0{1,2}$", r"\1", cell)
     return re.sub("[.,]", "", cell) if re.fullmatch(r"\d{1,3}([.,]\d{3})+", cell) else cell
 
 

@@ -19,7 +19,7 @@ _CONVENTION = (
 
 def report_page(result: Findings) -> str:
     """Return one self-contained page."""
-    title = subject(result.metadata)
+    title = subject({**result.metadata, "time": None})
     return page(
         f"Unitary of {title}" if title else "Unitary reconstruction", *report_sections(result)
     )

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,10 @@ def findings_from_dict(content: Any, name: PathLike) -> Findings:
         _check_terms(findings)
     except ValueError as error:
         raise ReconstructionError(f"{name} is damaged: {error}.") from None
-    return findings
+    if findings.error_terms is None:
+        return findings
+    # The covariance relies on this order, which another program may not have kept.
+    return replace(findings, error_terms=dict(sorted(findings.error_terms.items())))
 
 
 def _check_matrices(result: Findings) -> None:

@@ -9,13 +9,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import CX, LOPSIDED, records
+import qiskit_ibm_runtime
+from helpers import CX, LOPSIDED, SAMPLES, records
 from qiskit import qasm2
 from qiskit.quantum_info import Operator
 from sampler import with_error
 
 import qiskit_unitary_recon
-from qiskit_unitary_recon import Reconstruction
+from qiskit_unitary_recon import Reconstruction, TomographyData
 from qiskit_unitary_recon.cli import arguments, main
 from qiskit_unitary_recon.cli.flags import with_flags
 from qiskit_unitary_recon.core.methods import METHODS
@@ -24,7 +25,8 @@ from qiskit_unitary_recon.reconstruction.estimation import ESTIMATORS
 
 
 @pytest.fixture(autouse=True)
-def files(in_tmp_path):
+def files(in_tmp_path, monkeypatch):
+    monkeypatch.setattr(qiskit_ibm_runtime, "QiskitRuntimeService", pytest.fail)
     Path("gate.qasm").write_text(qasm2.dumps(LOPSIDED))
     Path("wide.qasm").write_text("qreg q[5]; cx q[4],q[3];")
     for seed, (name, terms) in enumerate({"before": {"ZZ": 0.1}, "after": {"ZZ": 0}}.items()):
@@ -51,6 +53,32 @@ def test_from_counts_to_saved_results_and_their_comparison(capsys):
     assert json.loads(Path("change.json").read_text())["changed_terms"] == ["ZZ"]
 
 
+def test_a_file_as_wide_as_the_device(capsys):
+    assert command("run wide.qasm --dry-run --num-settings 12") == 0
+    assert "[0, 1, 2] are idle" in capsys.readouterr().err
+    options = "--backend fake_manila --qubits 4 3 --target wide.qasm --shots 200 --seed 1"
+    assert command(f"run wide.qasm {options} --result a.json") == 0
+    result = Reconstruction.load("a.json")
+    assert (result.target, result.metadata["physical_qubits"]) == (Operator(CX), [4, 3])
+    assert result.process_fidelity.n > 0.99
+    assert {"gate", "backend", "time", "job_ids"} <= result.metadata.keys()
+
+
+def test_a_gate_with_an_ancilla():
+    Path("a.qasm").write_text("qreg q[2]; cx q[0],q[1]; s q[1]; cx q[0],q[1];")
+    assert command("run a.qasm --ancillas 1 --target s --seed 1 --result a.json") == 0
+    result = Reconstruction.load("a.json")
+    assert (result.num_qubits, result.significant_terms) == (1, ())
+
+
+def test_an_error_bar_chooses_the_shots_and_the_method_its_depths():
+    Path("a.qasm").write_text("qreg q[1]; sx q[0];")
+    assert command("run a.qasm --method amplified --error-bar 1 --seed 1 --result a.json") == 0
+    assert 0.4e-3 < max(h.s for h in Reconstruction.load("a.json").error_terms.values()) < 1.3e-3
+    depths = {record["repetitions"] for record in TomographyData.load("a-counts.json").records}
+    assert depths == {0, *METHODS["amplified"].default_repetitions}
+
+
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
@@ -69,11 +97,15 @@ def test_from_counts_to_saved_results_and_their_comparison(capsys):
         ("run gate.qasm --qubits 1 2 3", "--qubits 1 2 3 has 3 entries"),
         ("run gate.qasm --num-settings 99", "--num-settings 99 is more"),
         ("run gate.qasm --max-circuits 0", "--max-circuits must be"),
+        ("run gate.qasm --error-bar 0.001", "shots"),
+        ("collect bad.jobs.json", "bad 'plan'"),
         ("compare before.jsonl after.jsonl", "the same --target"),
     ],
 )
 def test_a_mistake_is_refused_before_anything_is_written(capsys, line, cause):
     Path("link.json").symlink_to("before.jsonl")
+    log = (SAMPLES / "version_1.jobs.json").read_text()
+    Path("bad.jobs.json").write_text(log.replace('"plan": "', '"plan": "?'))
     before = {path: path.read_bytes() for path in Path().iterdir()}
     assert command(line) == 1
     (message,) = capsys.readouterr().err.splitlines()

@@ -82,6 +82,12 @@ def test_version_1_still_opens_and_corrects():
     )
 
 
+def test_the_terms_keep_the_order_of_the_covariance():
+    content = json.loads(SAMPLE.read_text())
+    content["error_terms"] = dict(reversed(content["error_terms"].items()))
+    assert list(Reconstruction.from_dict(content).error_terms) == ["X", "Y", "Z"]
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
