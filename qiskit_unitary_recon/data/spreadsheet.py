@@ -113,9 +113,7 @@ def _number(cell: str, read: Callable[[str], str]) -> int | str:
 def _from_outcome_rows(
     rows: list[RecordOnLine], names: list[str], separator: str
 ) -> list[RecordOnLine]:
-    column = next((name for name in ("counts", "frequencies", "n", "shots") if name in names), None)
-    if column is None:
-        raise ValueError("it has the column outcome, but no column count")
+    column = _count_column(rows, names)
     read = number_reader((row[column] for row in rows), separator)
     labels = [name for name in names if name not in ("outcome", "frequencies", column)]
     records = []
@@ -125,6 +123,16 @@ def _from_outcome_rows(
         record["frequencies" if column == "frequencies" else "counts"] = counts
         records.append(record)
     return records
+
+
+def _count_column(rows: list[RecordOnLine], names: list[str]) -> str:
+    """Return the column of counts. One called shots is that only if it is not a circuit's total."""
+    circuits = {(row["prep"], row["basis"], row.get("repetitions")) for row in rows}
+    totals = {(row["prep"], row["basis"], row.get("repetitions"), row.get("shots")) for row in rows}
+    for name in ("counts", "frequencies", *["shots"] * (len(totals) > len(circuits)), "n"):
+        if name in names:
+            return name
+    raise ValueError("it has the column outcome, but no column count")
 
 
 def _outcome(cell: str) -> str:

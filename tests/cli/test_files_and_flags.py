@@ -73,8 +73,8 @@ def test_a_gate_with_an_ancilla():
 
 def test_an_error_bar_chooses_the_shots_and_the_method_its_depths():
     Path("a.qasm").write_text("qreg q[1]; sx q[0];")
-    assert command("run a.qasm --method amplified --error-bar 1 --seed 1 --result a.json") == 0
-    assert 0.4e-3 < max(h.s for h in Reconstruction.load("a.json").error_terms.values()) < 1.3e-3
+    assert command("run a.qasm --method amplified --error-bar 0.4 --seed 1 --result a.json") == 0
+    assert 0.2e-3 < max(h.s for h in Reconstruction.load("a.json").error_terms.values()) < 0.5e-3
     depths = {record["repetitions"] for record in TomographyData.load("a-counts.json").records}
     assert depths == {0, *METHODS["amplified"].default_repetitions}
 

@@ -74,6 +74,8 @@ FILES = {
     "German thousands": text(wide(lambda n: f"{n:,}".replace(",", ".")), ";"),
     "percent": text(with_column(wide(lambda n: f"{n / 40:.3f}%"), "Shots", lambda _: "4,000")),
     "a column of the user's": text(with_column(long(), "error bar", float)),
+    "counts called shots": text(long()).replace("count", "shots"),
+    "counts called n": text(with_column(long(), "shots", lambda _: 4000)).replace("count", "n"),
     "merged cells": text(merged(long())),
     "guarded labels": text([[f'="{cell}"' for cell in row] for row in wide()]),
     "an index and totals": text([*with_column(wide(), "", int), ["Total", "", "", 1, 2, 3, 4, ""]]),
