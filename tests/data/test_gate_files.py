@@ -75,6 +75,11 @@ def test_gates_that_the_file_does_not_define(header):
     assert found == circuit(2, *steps, ("h", 0))
 
 
+@pytest.mark.parametrize("version", range(qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION + 1))
+def test_each_version_of_qpy(version):
+    assert read(as_bytes(lambda file: qpy.dump(LOPSIDED, file, version=version))) == LOPSIDED
+
+
 def test_constants_functions_and_includes_of_openqasm_3():
     write("gate turn(n) a { ry(n) a; } // its own n", "mine.inc")
     found = read(
@@ -121,6 +126,7 @@ def test_nested_definitions_become_the_flat_circuit(header):
         (OLD + "rx(1e999) q[0];", "finite"),
         (NEW + "def f(qubit a) { x a; }", "unsupported"),
         (NEW + "ctrl(1000000) @ x q[0], q[1];", "controls"),
+        (as_qpy(CX)[:34] + b"\x7f" + as_qpy(CX)[35:], "limit is 10,000"),
         (as_qpy([CX, CX]), "holds 2 circuits"),
         (as_qpy(CX)[:-30], "damaged"),
     ],

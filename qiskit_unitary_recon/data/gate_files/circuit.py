@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import struct
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -91,12 +92,21 @@ def _as_standard(operation: Instruction) -> Gate | None:
 
 def _from_qpy(raw: bytes, path: Path) -> QuantumCircuit:
     with explaining(f"{path} is damaged, or QPY of a later Qiskit"):
+        check_width(_declared_width(raw), path)
         circuits = qpy.load(io.BytesIO(raw))
     if len(circuits) != 1:
         raise ReconstructionError(f"{path} holds {len(circuits)} circuits. Save the gate alone.")
     check_width(circuits[0].num_qubits, path)
     _count_gates(circuits[0], path, 0)
     return circuits[0]
+
+
+def _declared_width(raw: bytes) -> int:
+    """Return the qubits and bits in the first circuit's header, before Qiskit builds them all."""
+    version, num_circuits = struct.unpack_from("!6xB3xQ", raw)
+    # From version 10 the file's header has 20 bytes, and from 16 a table of offsets follows.
+    start = 20 + 8 * num_circuits * (version >= 16)
+    return sum(struct.unpack_from("!5xII", raw, start)) if version >= 10 and num_circuits else 0
 
 
 def _count_gates(circuit: QuantumCircuit, path: Path, depth: int) -> int:
