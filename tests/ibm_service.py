@@ -7,6 +7,7 @@ encoder, the job and the result's decoder.
 
 import json
 import time
+from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -18,9 +19,13 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime import QiskitRuntimeService, RuntimeEncoder
 from qiskit_ibm_runtime.api.exceptions import RequestsApiError
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from qiskit_ibm_runtime.fake_provider.executor.run_quantum_program import run_quantum_program
+from qiskit_ibm_runtime.options_models.simulator import SimulatorOptions
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 INSTANCE = "stand-in"
+STARTED = "2026-03-04T05:06:07Z"
 
 
 class Client:
@@ -34,6 +39,18 @@ class Client:
         self.failing, self.rejected, self.slow = set(), set(), set()
         """The numbers of jobs that end in an error, are not accepted, or answer late."""
         self.before_submit = lambda: None
+        self.waiting = {}
+        """For a job's id, what the next requests for its status answer, such as "Queued"."""
+        self.held = False
+        """Whether new jobs stay in the queue until they are cancelled."""
+        self.faults = Counter()
+        """For a method's name and a job's id, how many of the next requests fail."""
+        self.max_executions, self.max_bytes = 10_000_000, 50_000_000
+
+    def _request(self, method, job_id):
+        if self.faults[method, job_id] > 0:
+            self.faults[method, job_id] -= 1
+            raise RequestsApiError("Bad gateway", 502)
 
     def backend_configuration(self, backend_name, **_):
         configuration = self.fake._load_json(self.fake.conf_filename)
@@ -66,6 +83,8 @@ class Client:
             raise RequestsApiError("The usage limit has been reached", 403)
         converter = QUANTUM_PROGRAM_PARAMS_CONVERTERS[params["schema_version"]]
         payload = json.dumps(params, cls=RuntimeEncoder)
+        if len(payload) > self.max_bytes:
+            raise RequestsApiError("The payload is too large", 413)
         model = converter.model.model_validate_json(payload)
         program, options = converter.decoder(model)
         circuits = [item.circuit for item in program.items]
@@ -75,48 +94,89 @@ class Client:
             )
         )
         job = {"id": f"job{number}", "backend": backend_name, "program": {"id": "executor"}}
-        if number in self.failing:
-            job |= {"state": {"status": "Failed", "reason": "The fridge warmed up"}, "result": ""}
+        if reason := self._failure(number, program):
+            job |= {"state": {"status": "Failed", "reason": reason}, "result": ""}
+        elif self.held:
+            job |= {"state": {"status": "Queued"}, "result": ""}
         else:
-            result = self._execute(circuits, program.shots, model.quantum_program, number)
+            result = self._execute(program, model.quantum_program, number)
             job |= {"state": {"status": "Completed"}, "result": result}
         (self.folder / job["id"]).write_text(json.dumps(job))
         return job
 
-    def _execute(self, circuits, shots, program, number):
-        sampler = BackendSamplerV2(backend=self.simulator, options={"seed_simulator": number << 20})
+    def _failure(self, number, program):
+        """Return why a job fails. The service accepts such jobs, and fails them later."""
+        if number in self.failing:
+            return "The fridge warmed up"
+        if program.shots * sum(item.size() for item in program.items) > self.max_executions:
+            return "The job exceeds the limit on executions"
+        if not self.extra_gates:
+            try:
+                validate_isa_circuits([item.circuit for item in program.items], self.fake.target)
+            except Exception as error:
+                return str(error)
+        return None
+
+    def _arrays(self, program, seed):
+        if any(hasattr(item, "samplex") for item in program.items):
+            for item in program.items:
+                item.samplex.finalize()
+            options = SimulatorOptions(seed_simulator=seed, angle_decimals=12)
+            return run_quantum_program(self.simulator, program, options)
+        sampler = BackendSamplerV2(backend=self.simulator, options={"seed_simulator": seed})
+        results = sampler.run([item.circuit for item in program.items], shots=program.shots)
+        return [
+            {name: bits.to_bool_array(order="little") for name, bits in result.data.items()}
+            for result in results.result()
+        ]
+
+    def _execute(self, program, model, number):
         items = [
             {
                 "results": {
-                    name: CompressedTensorModel.from_numpy(
-                        np.ascontiguousarray(bits.to_bool_array(order="little"))
-                    )
-                    for name, bits in result.data.items()
+                    name: CompressedTensorModel.from_numpy(np.ascontiguousarray(array))
+                    for name, array in arrays.items()
                 },
                 "metadata": {},
             }
-            for result in sampler.run(circuits, shots=shots).result()
+            for arrays in self._arrays(program, number << 20)
         ]
         return schema.QuantumProgramResultModel(
             data=items,
             metadata={"chunk_timing": []},
-            passthrough_data=program.passthrough_data,
-            semantic_role=program.semantic_role,
+            passthrough_data=model.passthrough_data,
+            semantic_role=model.semantic_role,
         ).model_dump_json()
 
-    def job_get(self, job_id, **_):
+    def _stored(self, job_id):
         if not (self.folder / job_id).exists():
             raise RequestsApiError("No such job", 404)
         return json.loads((self.folder / job_id).read_text())
 
+    def job_get(self, job_id, **_):
+        self._request("job_get", job_id)
+        job = self._stored(job_id)
+        if self.waiting.get(job_id):
+            job["state"] = {"status": self.waiting[job_id].pop(0)}
+        return job
+
+    def job_cancel(self, job_id):
+        self._request("job_cancel", job_id)
+        job = self._stored(job_id)
+        if job["state"]["status"] != "Queued":
+            raise RequestsApiError("The job has ended", 409)
+        (self.folder / "next").write_text(json.dumps(job | {"state": {"status": "Cancelled"}}))
+        (self.folder / "next").replace(self.folder / job_id)
+
     def job_results(self, job_id):
+        self._request("job_results", job_id)
         if int(job_id.removeprefix("job")) in self.slow:
             time.sleep(0.5)
         self.fetched.append(job_id)
-        return self.job_get(job_id)["result"]
+        return self._stored(job_id)["result"]
 
     def job_metadata(self, job_id):
-        return {}
+        return {"timestamps": {"running": STARTED}}
 
 
 class StandInService(QiskitRuntimeService):

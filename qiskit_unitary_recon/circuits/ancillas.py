@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Qubit
+from qiskit.circuit import QuantumRegister, Qubit
 
 from ..core.unitaries import nearest_unitary
 from ..errors import ReconstructionError
@@ -17,7 +17,7 @@ _CLEAN = 1e-6
 
 def ancilla_wires(ancillas: Any, circuit: QuantumCircuit) -> list[int]:
     """Return the numbers of the ancillas, which may be given as numbers, qubits or a register."""
-    given = list(ancillas) if isinstance(ancillas, Iterable) else [ancillas]
+    given = list(ancillas) if isinstance(ancillas, Iterable | QuantumRegister) else [ancillas]
     wires = [
         circuit.find_bit(one).index if isinstance(one, Qubit) and one in circuit.qubits else one
         for one in ([] if ancillas is None else given)

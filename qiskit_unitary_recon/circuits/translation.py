@@ -10,7 +10,7 @@ from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import two_qubit_cnot_decompose
-from qiskit.transpiler import PassManager
+from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import Unroll3qOrMore
 
 from ..errors import ReconstructionError
@@ -39,6 +39,7 @@ class Translator:
         self._coupled = backend is not None and self._native.target.build_coupling_map() is not None
         self._has_own_pulses = not self._native.has_rz_and_sx()
         self._held: dict[str, Operation] = {}
+        self._stand_ins = Target()
         self._given: set[str] = set()
         self.pulses = [QubitPulses(self._native, wire) for wire in range(len(qubits))]
         self.warnings: list[str] = []
@@ -49,7 +50,7 @@ class Translator:
         self._add(circuit, gate, range(len(self._qubits)))
         if self._coupled:
             circuit = transpile(circuit, optimization_level=0)
-            circuit = PassManager([Unroll3qOrMore(basis_gates=list(self._held))]).run(circuit)
+            circuit = PassManager([Unroll3qOrMore(self._stand_ins)]).run(circuit)
             circuit, swaps = route(circuit, self._backend, self._qubits)
         return self._rewrite(circuit), swaps
 
@@ -80,6 +81,7 @@ class Translator:
         stand_in = Gate(f"held_{len(self._held)}", operation.num_qubits, [])
         self._held[stand_in.name] = operation
         self._target.add_instruction(stand_in)
+        self._stand_ins.add_instruction(stand_in)
         return stand_in
 
     def _stays_whole(self, gate: Gate, wires: list[int]) -> bool:

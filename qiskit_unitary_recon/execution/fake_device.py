@@ -6,7 +6,7 @@ noise of the qubits in use, and simulate each group of qubits that no gate conne
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -82,7 +82,8 @@ class FakeDevice(Simulator):
     def _simulator(self, group: Group) -> AerSimulator:
         if group not in self._simulators:
             # A model among the options is the user's own, or one that the fake has built already.
-            model = self._fake.options.noise_model or device_noise(self._properties, group)
+            names = self._fake.operation_names
+            model = self._fake.options.noise_model or device_noise(self._properties, group, names)
             self._simulators[group] = AerSimulator(**{**self._fake.options, "noise_model": model})
         return self._simulators[group]
 
@@ -103,14 +104,18 @@ class FakeDevice(Simulator):
         return RelaxationNoisePass(t1s, t2s, self._fake.dt, op_types=Delay)
 
 
-def device_noise(properties: Any, qubits: Group) -> NoiseModel:
-    """Return the gate and readout errors that calibration data gives some of a device's qubits."""
+def device_noise(properties: Any, qubits: Group, gates: Collection[str]) -> NoiseModel:
+    """Return the gate and readout errors that calibration data gives some qubits and gates."""
     own = type(properties)(
         properties.backend_name,
         properties.backend_version,
         properties.last_update_date,
         properties.qubits,
-        [gate for gate in properties.gates if set(gate.qubits) <= set(qubits)],
+        [
+            gate
+            for gate in properties.gates
+            if gate.gate in gates and set(gate.qubits) <= set(qubits)
+        ],
         properties.general,
     )
     model = NoiseModel()

@@ -8,7 +8,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import PrimitiveResult
-from qiskit.result import Result, marginal_distribution
+from qiskit.result import Counts, Result, marginal_distribution
 
 _SENT: weakref.WeakKeyDictionary[Any, list[tuple[str, dict[str, Any]]]]
 _SENT = weakref.WeakKeyDictionary()
@@ -50,21 +50,29 @@ def _from_sampler(pub: Any, memory: bool) -> dict[str, Any]:
 
 def _from_backend(job: Any, result: Result, memory: bool) -> tuple[list[dict[str, Any]], list[str]]:
     entries, errors = [], []
-    sent = _sent_metadata(job, [(own.header or {}).get("name") for own in result.results])
+    headers = [getattr(own, "header", None) or {} for own in result.results]
+    sent = _sent_metadata(job, [header.get("name") for header in headers])
     for index, own in enumerate(result.results):
         data = own.data.to_dict()
         if not own.success or not data.get("counts"):
             errors.append(str(getattr(own, "status", None) or "a circuit returned no counts"))
             continue
         # Most providers return metadata in the header, IQM with the data, and some not at all.
-        metadata = (own.header or {}).get("metadata") or (sent and sent[index])
-        counts = {str(key): number for key, number in result.get_counts(index).items()}
+        metadata = headers[index].get("metadata") or (sent and sent[index])
+        counts = _in_binary(data["counts"], headers[index].get("memory_slots"))
         entries.append({"counts": counts, "metadata": metadata or data.get("metadata") or {}})
         if memory and data.get("memory"):
             entries[-1]["memory"] = data["memory"]
     if not result.results:
         errors.append(str(result.status or "it returned no circuits"))
     return entries, errors
+
+
+def _in_binary(counts: Mapping[Any, int], width: int | None) -> dict[str, int]:
+    """Return counts by bitstring. Strings stay as they are, since they may hold a leaked 2."""
+    first = next(iter(counts))
+    is_digits = isinstance(first, str) and not first.startswith(("0x", "0b"))
+    return dict(counts if is_digits else Counts(counts, memory_slots=width))
 
 
 def _sent_metadata(job: Any, names: list[str | None]) -> list[dict[str, Any]]:
@@ -109,5 +117,7 @@ def component_results(
         share["metadata"] = {**metadata["composite_metadata"][place], **when}
         if metadata.get("composite_clbits") is not None:
             clbits = list(map(int, metadata["composite_clbits"][place]))
-            share["counts"] = marginal_distribution(dict(result["counts"]), clbits)
+            width, counts = max(clbits, default=0) + 1, result["counts"].items()
+            padded = {key.replace(" ", "").zfill(width): number for key, number in counts}
+            share["counts"] = marginal_distribution(padded, clbits)
         yield from component_results(share, None, (*path, index))

@@ -5,9 +5,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
+from qiskit.providers import BackendV2
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ..errors import ReconstructionError
@@ -70,6 +74,7 @@ def check_sampler(sampler: Any) -> None:
     if not isinstance(sampler, BaseSamplerV2):
         raise ReconstructionError(f"sampler must be a V2 sampler, not a {type(sampler).__name__}.")
     if is_runtime_sampler(sampler):
+        check_runtime_reaches(sampler.backend())
         names = _changed_runtime_options(sampler.options)
     elif isinstance(sampler, AerSampler):
         names = _unknown_to_aer({**sampler.options.backend_options, **sampler.options.run_options})
@@ -87,6 +92,16 @@ def check_sampler(sampler: Any) -> None:
         raise ReconstructionError(
             f"The sampler's options {names} could change the gate under test, its inputs or its "
             "counts. Leave them at their defaults."
+        )
+
+
+def check_runtime_reaches(backend: BackendV2 | None) -> None:
+    """Refuse a backend that IBM's sampler would replace by a simulation of its calibration data."""
+    known = IBMBackend | FakeBackendV2 | AerBackend | GenericBackendV2 | BasicSimulator
+    if backend is not None and not isinstance(backend, known):
+        raise ReconstructionError(
+            f"IBM's sampler would not run on {backend.name}, but simulate it on Aer. Pass the "
+            "backend with no sampler, and to a composite experiment also backend_run=True."
         )
 
 

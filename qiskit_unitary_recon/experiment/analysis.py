@@ -5,7 +5,7 @@ from typing import Any
 
 from qiskit_experiments.framework import AnalysisResultData, BaseAnalysis, ExperimentData, Options
 
-from ..data.runs import read_arrived
+from ..data.runs import PROBLEMS, read_arrived
 from ..data.tomography_data import from_run
 from ..errors import ReconstructionError
 from ..limits import check_choice, check_method
@@ -103,7 +103,9 @@ class UnitaryReconstructionAnalysis(BaseAnalysis):
         except Exception as error:
             _LOG.error("The reconstruction failed: %s", error)
             reason = str(error) if isinstance(error, ReconstructionError) else repr(error)
-            return _rows({"quality": "bad", "warnings": (f"The analysis failed. {reason}",)}), []
+            problems = experiment_data.metadata.get(PROBLEMS, {}).values()
+            said = (f"The analysis failed. {reason}", *(p for p in problems if p not in reason))
+            return _rows({"quality": "bad", "warnings": said}), []
         rows = _rows({name: getattr(result, name, None) for name in _ROWS})
         return rows, [result.plot()] if self._wants_figure(result) else []
 

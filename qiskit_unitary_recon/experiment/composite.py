@@ -20,7 +20,7 @@ from ..errors import ReconstructionError
 from ..execution.choice import backend_behind
 from ..execution.ibm import MAX_EXECUTIONS, check_device_options
 from ..execution.results import component_results
-from ..execution.sampler_options import check_sampler, is_runtime_sampler
+from ..execution.sampler_options import check_runtime_reaches, check_sampler, is_runtime_sampler
 from ..execution.user_sampler import sampler_shots
 
 _RUNTIME_SHOTS = 4096
@@ -57,6 +57,8 @@ def check_composite_run(backend: BackendV2 | None, options: Mapping[str, Any]) -
         backend = backend_behind(sampler) or backend
     if parent.experiment_options.get("separate_jobs"):
         return backend  # Our own _run_jobs submits, with all the checks of a single run.
+    if sampler is None and not variables.get("backend_run"):
+        check_runtime_reaches(backend)
     _warn_of_a_shared_seed(sampler, options)
     if has_ibm_limits(backend):
         _split_by_executions(parent, options.get("shots") or sampler_shots(sampler))
