@@ -20,16 +20,16 @@ from qiskit_experiments.framework import (
 
 from ..circuits.backends import check_backend, is_device
 from ..circuits.gate import check_gate
-from ..core.designs.setting import Setting, gate_uses
+from ..core.designs.setting import Setting
 from ..core.methods import plan_settings
 from ..data.metadata import KEY
 from ..errors import ReconstructionError
 from ..execution.choice import choose_place
-from ..execution.jobs import DEFAULT_SHOTS, JobPlan, cost, split_jobs, submit_all
-from ..execution.place import Place
+from ..execution.jobs import DEFAULT_SHOTS
 from ..targets import is_default
 from .analysis import UnitaryReconstructionAnalysis
 from .composite import check_composite_run
+from .launch import Launch
 from .options import (
     TRANSPILE_OPTIONS,
     check_analysis,
@@ -38,7 +38,7 @@ from .options import (
     check_transpile_options,
     refuse_unknown,
 )
-from .precision import expected_precision, shots_needed
+from .precision import shots_needed
 from .recipe import Recipe
 from .run_data import RunData
 
@@ -176,19 +176,16 @@ class UnitaryReconstruction(BaseExperiment):
     def _metadata(self) -> dict[str, Any]:
         return {**super()._metadata(), KEY: self._recipe(None).stored()}
 
-    def _place(
+    def _launch(
         self, backend: BackendV2 | None, sampler: BaseSamplerV2 | None, run_options: dict[str, Any]
-    ) -> tuple[Place, int]:
-        """Return where to run, and with how many shots."""
+    ) -> Launch:
+        """Check the arguments of one run, and settle where it runs and with how many shots."""
         check_run_options(run_options)
         options = {**self.run_options, **run_options}
         place = choose_place(backend, sampler, options, default=self.backend)
-        return place, int(options.get("shots") or place.default_shots or DEFAULT_SHOTS)
-
-    def _split(
-        self, place: Place, circuits: list[QuantumCircuit], shots: list[int]
-    ) -> list[JobPlan]:
-        return split_jobs(place, circuits, shots, self.experiment_options.max_circuits)
+        shots = int(options.get("shots") or place.default_shots or DEFAULT_SHOTS)
+        max_circuits = self.experiment_options.max_circuits
+        return Launch(self._recipe(place.backend), place, shots, max_circuits)
 
     def job_info(
         self,
@@ -200,12 +197,7 @@ class UnitaryReconstruction(BaseExperiment):
 
         For up to four qubits and with a target, this also gives the error bars to expect.
         """
-        place, shots = self._place(backend, sampler, run_options)
-        recipe = self._recipe(place.backend)
-        circuits = recipe.stand_ins()
-        jobs = self._split(place, circuits, recipe.shots_each(shots))
-        costs = cost(place, circuits, jobs, list(map(gate_uses, recipe.plan)))
-        return costs | expected_precision(recipe, shots)
+        return self._launch(backend, sampler, run_options).info()
 
     def shots_for(self, error_bar: float, backend: BackendV2 | None = None) -> int:
         """Return the ``shots`` that should give every term at most this error bar, in radians.
@@ -241,21 +233,20 @@ class UnitaryReconstruction(BaseExperiment):
             raise ReconstructionError(
                 "backend_run applies only to a simulator or another provider, with no sampler."
             )
-        place, shots = self._place(backend, sampler, run_options)
-        recipe, experiment = self._recipe(place.backend), self.copy()
+        launch, experiment = self._launch(backend, sampler, run_options), self.copy()
         experiment.set_run_options(**run_options)
-        if place.backend is not None:
-            experiment.backend = place.backend
+        if launch.place.backend is not None:
+            experiment.backend = launch.place.backend
         if isinstance(analysis, BaseAnalysis):
             experiment.analysis = analysis
         elif analysis is not None and not is_default(analysis):
             raise ReconstructionError(f"analysis must be an analysis or None, not {analysis!r}.")
         if analysis is not None and isinstance(experiment.analysis, UnitaryReconstructionAnalysis):
-            check_analysis(experiment.analysis.options, recipe.design, len(self._gate.data))
+            check_analysis(experiment.analysis.options, launch.recipe.design, len(self._gate.data))
         data = RunData(experiment=experiment)
         data.keep_memory = bool(experiment.run_options.get("memory"))
-        place.deadline = None if timeout is None else time.monotonic() + timeout
-        data.add_jobs(self._submit(place, recipe, shots), timeout=timeout)
+        launch.place.deadline = None if timeout is None else time.monotonic() + timeout
+        data.add_jobs(launch.submit(), timeout=timeout)
         if analysis is None or experiment.analysis is None:
             return data
         data.analyse_again = True
@@ -273,26 +264,10 @@ class UnitaryReconstruction(BaseExperiment):
 
         ``on_submit`` is called with each job as soon as it exists, to record its id.
         """
-        place, shots = self._place(backend, sampler, run_options)
-        return self._submit(place, self._recipe(place.backend), shots, on_submit)
-
-    def _submit(
-        self,
-        place: Place,
-        recipe: Recipe,
-        shots: int,
-        on_submit: Callable[[Any], None] | None = None,
-    ) -> list[Any]:
-        shots_each, circuits = recipe.shots_each(shots), recipe.circuits()
-        jobs = self._split(place, circuits, shots_each)
-        for order, index in enumerate(index for job in jobs for index in job.indices):
-            circuits[index].metadata["order"] = order
-        return submit_all(place, circuits, jobs, on_submit)
+        return self._launch(backend, sampler, run_options).submit(on_submit)
 
     def _run_jobs(
         self, circuits: list[QuantumCircuit], sampler: BaseSamplerV2 | None = None, **options: Any
     ) -> list[Any]:
         """Submit our own circuits, for a ``BatchExperiment`` with ``separate_jobs``."""
-        place, shots = self._place(None, sampler, options)
-        jobs = self._split(place, circuits, self._recipe(None).shots_each(shots))
-        return submit_all(place, circuits, jobs)
+        return self._launch(None, sampler, options).submit_built(circuits)

@@ -7,8 +7,8 @@ import pytest
 from helpers import SAMPLES, assert_terms, circuit, row
 from hypothesis import given
 from hypothesis import strategies as st
-from lab_backend import LabBackend
-from qiskit.circuit.library import CZGate, SXGate, XGate
+from lab_backend import PULSES, LabBackend
+from qiskit.circuit.library import CZGate, IGate, SXGate, XGate
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import JobStatus
 from qiskit_experiments.framework import (
@@ -153,8 +153,8 @@ def test_a_batch_whose_first_component_has_no_counts(second_qubits):
 
 
 def test_ibms_sampler_is_not_left_to_simulate_another_providers_device():
-    backend = LabBackend(errors={("x", (2,)): {"X": 0.1}})
-    parts = [experiment(None, [qubit], XGate()) for qubit in (0, 2)]
+    backend = LabBackend([*PULSES, IGate()], {("id", (2,)): {"X": 0.1}})
+    parts = [experiment(None, [qubit], IGate()) for qubit in (0, 2)]
     parallel = ParallelExperiment(parts, backend, flatten_results=False)
     for start in (parallel.run, lambda: parts[0].run(sampler=SamplerV2(backend))):
         with pytest.raises(ReconstructionError, match="simulate it on Aer"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from helpers import circuit, ghz, noisy_simulator
 from lab_backend import LabBackend
-from qiskit.circuit.library import SXGate, UnitaryGate
+from qiskit.circuit.library import SXGate
 from qiskit.transpiler import InstructionProperties
 from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.fake_provider import FakeManilaV2
