@@ -14,6 +14,7 @@ from sampler import with_error
 
 THETA, PHI = Parameter("theta"), Parameter("phi")
 PULSES = (RZGate(THETA), SXGate(), XGate())
+WITH_CZ = (*PULSES, CZGate())
 
 
 def line_target(gates, size=4):
@@ -66,7 +67,7 @@ class LabJob(JobV1):
 class LabBackend(BackendV2):
     """``errors`` maps a gate's name, or its name and qubits, to the error terms that follow it."""
 
-    def __init__(self, gates=(*PULSES, CZGate()), errors=None, metadata="header", per_job=None):
+    def __init__(self, gates=WITH_CZ, errors=None, metadata="header", per_job=None):
         super().__init__(name="lab")
         self._target, self._per_job = line_target(gates), per_job
         self.errors, self.metadata = errors or {}, metadata
@@ -94,7 +95,9 @@ class LabBackend(BackendV2):
                 read[circuit.find_bit(step.clbits[0]).index] = site[0]
             elif step.name != "barrier":
                 state = state.evolve(self._matrix(step.operation, site), list(site))
-        drawn = self.rng.multinomial(shots, state.probabilities([read[k] for k in sorted(read)]).round(14) / (1 + 1e-12))
+        drawn = self.rng.multinomial(
+            shots, state.probabilities([read[k] for k in sorted(read)]).round(14) / (1 + 1e-12)
+        )
         data = {"counts": {hex(key): int(count) for key, count in enumerate(drawn) if count}}
         header = {"memory_slots": circuit.num_clbits} if self.metadata == "header" else {}
         if self.metadata is not None:
