@@ -9,7 +9,7 @@ import scipy.stats
 from .calibration import with_doubted_calibration
 from .counts import Counts, pool_basis_states, product_states, pure_preps
 from .dense import fit as dense
-from .dense.robust import fit_standard, refine
+from .dense.robust import fit_deeper, fit_shallow, refine
 from .dense.summary import plain_fit, summarise
 from .designs.product_inputs import balanced_num_settings, balanced_preps
 from .effects import Effects
@@ -68,7 +68,7 @@ def estimate(
     if weights is not None:
         shallow = pool_basis_states(shallow, weights)
     starts = _explore(StateModel(single)) if start is None else [start]
-    optima = [fit_standard(shallow, guess, flips=True) for guess in starts]
+    optima = [fit_shallow(shallow, guess) for guess in starts]
     best, *others = sorted(optima, key=lambda optimum: optimum.cost)
     ambiguous = mirrored or any(_is_rival(plain_fit(best), other) for other in others)
     best, decohered, unreachable = _add_depths(counts, best)
@@ -165,7 +165,9 @@ def _add_depths(
         else:
             used.append(depth)
             rows = counts.select(np.isin(counts.depths, used))
-            best = fit_standard(rows, best.point.unitary, best)
+            best = fit_deeper(rows, best, last=depth == counts.depths.max())
+    if len(used) > 2 and used[-1] < counts.depths.max():
+        best = fit_deeper(best.model.counts, best, last=True)
     return best, tuple(decohered), tuple(unreachable)
 
 

@@ -83,8 +83,8 @@ class Optimum:
         return np.r_[np.ones(self.model.num_terms, bool), ~held]
 
 
-def minimise(model: DenseModel, weights: Weights, point: Point) -> Optimum:
-    """Fit a model from a starting point."""
+def minimise(model: DenseModel, weights: Weights, point: Point, least_gain: float = 0.0) -> Optimum:
+    """Fit a model from a starting point, until a step gains less than a tolerance or than asked."""
     cost, converged = _cost(model, weights, point), False
     for _ in progress("Fitting", range(MAX_ITERATIONS)):
         expansion = expand(model, weights, point)
@@ -93,7 +93,7 @@ def minimise(model: DenseModel, weights: Weights, point: Point) -> Optimum:
         point, lower_cost = _line_search(model, weights, point, cost, gradient, step)
         gain, cost = cost - lower_cost, lower_cost
         # Misfit widens the error bars, and with them the step that no longer matters.
-        tolerance = max(_TOLERANCE, _TOLERANCE_A_TERM * model.num_terms)
+        tolerance = max(least_gain, _TOLERANCE, _TOLERANCE_A_TERM * model.num_terms)
         tolerance *= max(1.0, 2 * cost / model.observed.size)
         if gain < tolerance:
             converged = -(gradient @ step) < 100 * tolerance * len(step)

@@ -29,7 +29,7 @@ class Measurements:
 
 @dataclass(frozen=True)
 class Batch:
-    """Sequences, each an input and a cycle, whose cycles have the gate in the same place."""
+    """Sequences, each an input and a cycle, with one greatest depth and one place for the gate."""
 
     inputs: np.ndarray
     """Each input as a distribution over the 6^n product states, shape (B, 6^n)."""
@@ -50,10 +50,13 @@ class Layout:
         self._cells = from_digits(2 * counts.bases, 6)[:, None] + from_digits(digits(2, n), 6)
         self._measuring = self._layer_indices(decode(counts.bases, AXES), MEASURING)
         cycles = [""] * len(counts.table) if counts.cycles is None else counts.cycles.tolist()
-        shapes: dict[tuple[bool, ...], dict[tuple[int, str], list[int]]] = defaultdict(dict)
+        rows: dict[tuple[int, str], list[int]] = defaultdict(list)
         for row, sequence in enumerate(zip(counts.inputs[1].tolist(), cycles, strict=True)):
-            shape = tuple(step == GATE for step in cycle_steps(sequence[1]))
-            shapes[shape].setdefault(sequence, []).append(row)
+            rows[sequence].append(row)
+        shapes: dict[tuple[int, ...], dict[tuple[int, str], list[int]]] = defaultdict(dict)
+        for sequence, own in rows.items():
+            places = (step == GATE for step in cycle_steps(sequence[1]))
+            shapes[counts.depths[own].max(), *places][sequence] = own
         size = max(1, _BATCH_ENTRIES // 24**n)
         self.batches = [
             self._batch(dict(list(sequences.items())[start : start + size]))

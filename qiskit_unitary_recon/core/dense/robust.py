@@ -20,21 +20,29 @@ from .weights import ShotNoise
 
 _ROUNDS = 6
 _FLIP_ROUNDS = 3
+_ROUGH_GAIN, _FINE_GAIN = 30.0, 1.0
+"""Gains in log-likelihood at which deep fits stop: on the way to a depth, and at the end.
+
+Near the optimum a step leaves about a hundredth of what it gained.
+"""
 
 
-def fit_standard(
-    counts: Counts, unitary: np.ndarray, earlier: Optimum | None = None, *, flips: bool = False
-) -> Optimum:
-    """Fit the standard model under shot noise, with whatever an earlier fit had added to it."""
-    model, known = catalogue.standard_model(counts, unitary), {}
-    if earlier is not None:
-        model, known = model.with_keys(earlier.model.names), earlier.model.named(earlier.point)
-    best = minimise(model, ShotNoise(model.observed), model.point(unitary, known))
-    for _ in range(_FLIP_ROUNDS * flips):
+def fit_shallow(counts: Counts, unitary: np.ndarray) -> Optimum:
+    """Fit the standard model under shot noise, with the flips that the counts ask for."""
+    model = catalogue.standard_model(counts, unitary)
+    best = minimise(model, ShotNoise(model.observed), model.point(unitary))
+    for _ in range(_FLIP_ROUNDS):
         if not (wanted := missing_flips(best)):
             break
         best = _refit(best, wanted)
     return best
+
+
+def fit_deeper(counts: Counts, earlier: Optimum, *, last: bool) -> Optimum:
+    """Continue a fit with more depths."""
+    model = catalogue.standard_model(counts, earlier.point.unitary).with_keys(earlier.model.names)
+    start, gain = _same_point(earlier, model), _FINE_GAIN if last else _ROUGH_GAIN
+    return minimise(model, ShotNoise(model.observed), start, gain)
 
 
 def refine(best: Optimum) -> tuple[Optimum, Scatter]:
@@ -82,7 +90,8 @@ def _averaged(best: Optimum, scatter: Scatter) -> list[Name]:
 
 def _refit(best: Optimum, names: list[Name]) -> Optimum:
     model = best.model.with_keys(names)
-    return minimise(model, best.weights, _same_point(best, model))
+    gain = _FINE_GAIN * model.counts.repeats_gate
+    return minimise(model, best.weights, _same_point(best, model), gain)
 
 
 def _same_point(best: Optimum, model: DenseModel) -> Point:

@@ -4,6 +4,9 @@ Repeating a cycle amplifies the errors that commute with it. From many random ci
 those that minimise the summed variance of the gate's terms, with the pulses' own errors unknown
 too: an A-optimal design. It is found by multiplicative updates of the circuits' weights, while the
 lightest circuits are dropped.
+
+The greatest depth holds most of the information, so its circuits are chosen once more, given the
+others. That matters where the best input and basis depend on the depth.
 """
 
 from functools import lru_cache
@@ -20,21 +23,23 @@ from ..threads import serial_blas
 from .sensitivity import sensitivities
 from .setting import Request, Setting, make_setting
 
-DEFAULT_CIRCUITS = {1: 16, 2: 75, 3: 200}
+DEFAULT_CIRCUITS = {1: 24, 2: 75, 3: 200}
 """For each depth, by the number of qubits."""
 LEAST_CIRCUITS = {1: 10, 2: 30, 3: 100}
 """With fewer, the single applications often leave the unitary undetermined."""
 MOST_CIRCUITS = 500
 
-_CANDIDATES = {1: 800, 2: 4000, 3: 800}
+_CANDIDATES = {1: 800, 2: 6000, 3: 800}
 """As many as take about a second."""
 _KINDS = {(GATE,): 0.1, (GATE, None): 0.7, (None,): 0.1, (None, None): 0.1}
 """The share of candidates with each sequence of steps. `None` stands for a random layer."""
 _ANCHOR_SHARE = 1 / 6
 _DROPPED_SHARE = 0.04
+_WORTH_OWN_CIRCUITS = 0.88
+"""The variance must fall this far, since circuits that depths share are quicker to fit."""
 _TYPICAL_SHOTS = 1000
 _PULSE_WEIGHT = 0.1
-_ANGLE_WEIGHT = 8.0
+_ANGLE_WEIGHT = 50.0
 """How much more a one-qubit gate's rotation angle counts than its axis: users calibrate by it."""
 
 
@@ -52,29 +57,39 @@ def plan_amplified(request: Request, rng: np.random.Generator) -> list[Setting]:
         int(rng.integers(2**31)),
     )
     queues = [
-        [chosen[index]._replace(repetitions=depth) for index in rng.permutation(len(chosen))]
-        for depth in request.repetitions
+        [own[index]._replace(repetitions=depth) for index in rng.permutation(len(own))]
+        for depth, own in chosen.items()
     ]
-    turns = range(len(chosen))
+    turns = range(len(queues[0]))
     return [queues[index][turn] for turn in turns for index in rng.permutation(len(queues))]
 
 
 @lru_cache(maxsize=16)
 def _choose(
     target: bytes, num_qubits: int, count: int, depths: tuple[int, ...], seed: int
-) -> list[Setting]:
-    """Return ``count`` circuits of depth 1. A survey asks for the same ones for every pair."""
+) -> dict[int, list[Setting]]:
+    """Return ``count`` circuits for each depth. A survey asks for the same ones for every pair."""
     unitary = np.frombuffer(target, dtype=complex).reshape(2**num_qubits, -1)
     candidates = _draw(num_qubits, max(_CANDIDATES[num_qubits], 3 * count), seed)
     errors = usual_errors(num_qubits)
     priors = [PulseErrors(num_qubits, errors).parameter(error).prior for error in errors]
-    precision = np.r_[np.ones(unitary.size + 2), np.array(priors) ** -2] / _TYPICAL_SHOTS
+    known = np.diag(np.r_[np.ones(unitary.size + 2), np.array(priors) ** -2]) / _TYPICAL_SHOTS
+    wanted, size = _wanted(unitary, errors), len(unitary)
     with serial_blas():
-        # The deepest two hold nearly all the information. Depth 1 ties down what does not grow.
+        # Depths in between add little. Depth 1 ties down the errors that do not grow.
         slopes = sensitivities(candidates, unitary, errors, sorted({1, *depths[-2:]}))
         anchors = _anchors(candidates, unitary, max(3, round(_ANCHOR_SHARE * count)))
-        kept = _thin(slopes, precision, _wanted(unitary, errors), count, anchors)
-    return [candidates[index] for index in kept]
+        shared = deepest = _thin(slopes, known, wanted, count, anchors)
+        if len(depths) > 1:
+            known = known + _information(slopes[shared, :-size])
+            own = _thin(slopes[:, -size:], known, wanted, count, anchors[::3])
+            before, after = (
+                np.vdot(wanted, np.linalg.solve(known + _information(slopes[kept, -size:]), wanted))
+                for kept in (shared, own)
+            )
+            deepest = own if after < _WORTH_OWN_CIRCUITS * before or size == 2 else shared
+    chosen = dict.fromkeys(depths, shared) | {depths[-1]: deepest}
+    return {depth: [candidates[index] for index in kept] for depth, kept in chosen.items()}
 
 
 def _draw(num_qubits: int, count: int, seed: int) -> list[Setting]:
@@ -127,28 +142,30 @@ def _wanted(unitary: np.ndarray, errors: tuple[PulseError, ...]) -> np.ndarray:
 
 
 def _thin(
-    slopes: np.ndarray, precision: np.ndarray, wanted: np.ndarray, count: int, anchors: list[int]
+    slopes: np.ndarray, known: np.ndarray, wanted: np.ndarray, count: int, anchors: list[int]
 ) -> np.ndarray:
     """Return the indices of the ``count`` candidates that remain, the ``anchors`` among them.
 
-    With the information F = sum_c w_c J_c^T J_c, a circuit's weight w_c is multiplied by
+    With the information F = ``known`` + sum_c w_c J_c^T J_c, a weight w_c is multiplied by
     |J_c F^-1 W|, for the ``wanted`` quantities W. No weight exceeds 1, since none runs twice.
     """
     kept, weights = np.arange(len(slopes)), np.full(len(slopes), count / len(slopes))
     while len(kept) > count:
-        weighted = (slopes * np.sqrt(weights, dtype=np.float32)[:, None, None]).reshape(
-            -1, len(precision)
-        )
-        information = weighted.T @ weighted + np.diag(precision)
-        information += np.diag(1e-5 * information.diagonal())  # Against single-precision rounding.
+        information = known + _information(slopes * np.sqrt(weights, dtype="f4")[:, None, None])
         response = np.linalg.solve(information, wanted).astype(np.float32)
-        gains = (slopes.reshape(weighted.shape) @ response).reshape(len(kept), -1)
+        gains = (slopes.reshape(-1, len(known)) @ response).reshape(len(kept), -1)
         weights = weights * np.linalg.norm(gains, axis=1)
         weights[np.isin(kept, anchors)] = 1e6 * weights.max()
         order = np.argsort(-weights, kind="stable")
         order = order[: max(count, int((1 - _DROPPED_SHARE) * len(kept)))]
         kept, weights, slopes = kept[order], _capped(weights[order], count), slopes[order]
     return kept
+
+
+def _information(slopes: np.ndarray) -> np.ndarray:
+    """Return J^T J, with a ridge against the rounding of single precision."""
+    rows = slopes.reshape(-1, slopes.shape[-1])
+    return (rows.T @ rows) * (1 + 1e-5 * np.eye(rows.shape[1]))
 
 
 def _capped(weights: np.ndarray, total: int) -> np.ndarray:
