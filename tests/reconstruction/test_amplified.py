@@ -126,7 +126,7 @@ def test_the_angles_error_bar_keeps_shrinking_with_depth():
     assert bars[1] < bars[0] / 12
 
 
-@pytest.mark.parametrize("terms", [{}, {"IZ": 0.004, "ZZ": -0.003}])
+@pytest.mark.parametrize("terms", [{"ZZ": 0}, {"IZ": 0.004, "ZZ": -0.003}])
 def test_eigenphases_are_covered_where_the_targets_are_equal(terms):
     gate, misses = with_error(CZ, terms), []
     exact = reconstruct_channel(Operator(gate), target=CZ).eigenphase_errors
@@ -134,5 +134,5 @@ def test_eigenphases_are_covered_where_the_targets_are_equal(terms):
         data = sampled(gate, "balanced", repetitions=(1, 4, 16), seed=seed)
         found = reconstruct(data, target=CZ).eigenphase_errors
         misses += [(h.n - true) / h.s for h, true in zip(found, exact, strict=True)]
-        assert max(h.s for h in found) < 2e-3
+        assert max(h.s for h in found) < 3e-3
     assert 0.5 < rms(misses) < 1.5

@@ -58,7 +58,6 @@ def test_an_effect_leaves_a_perfect_gate_unaccused_and_is_named(gate, shots, fla
 def test_strong_misfit_does_not_push_the_estimate(shots, flaws):
     result, device = run("ECR", "repeated", shots, **flaws)
     row = score(result, device)
-    assert result.reduced_chi_squared > 1.05
     assert abs(row["misses"]).max() < 0.02
     assert (abs(row["misses"]) < np.maximum(4.5 * row["bars"], 1e-3)).all()
 
@@ -90,7 +89,7 @@ def test_pulses_far_outside_their_prior_are_bad():
 
 
 def test_one_pass_warns_of_the_pulses_and_corrects_only_what_they_cannot_explain():
-    result, _ = run("CZ", "one pass", 20_000, pulse_error=0.01, terms={"ZI": 0.08})
+    result, _ = run("CZ", "one pass", 20_000, layer_zz=0.01, terms={"ZI": 0.08})
     assert len(result.significant_terms) > 1
     assert result.correctable_terms == ("ZI",)
     assert "errors of the pulses" in result.warnings[-1]

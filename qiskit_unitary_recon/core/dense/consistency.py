@@ -1,5 +1,7 @@
 """Tests of whether the gate was the same at every depth, and all through the run."""
 
+from collections.abc import Collection
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -82,8 +84,11 @@ def calibration_offset(best: Optimum) -> float | None:
     return float(abs(misses).max()) if chi_squared > chdtri(misses.size, _CHANCE) else None
 
 
-def drift(best: Optimum) -> dict[str, float]:
-    """Return the errors that change steadily with the order of the circuits, and by how much."""
+def drift(best: Optimum, suspects: Collection[str]) -> dict[str, float]:
+    """Return the errors that change steadily with the order of the circuits, and by how much.
+
+    The ``suspects`` are known to change. They are few, so they need less evidence.
+    """
     counts, responses = best.model.counts, best.expansion.responses
     if counts.order is None or not np.ptp(counts.order):
         return {}
@@ -95,7 +100,7 @@ def drift(best: Optimum) -> dict[str, float]:
         score, information = score + residuals @ jacobian, information + jacobian.T @ jacobian
     evidence = dict(zip(responses, score / np.sqrt(information.diagonal() + 1), strict=True))
     changes = dict(zip(responses, score / (information.diagonal() + 1), strict=True))
-    found = [name for name in responses if abs(evidence[name]) > _EVIDENCE]
+    found = [name for name in responses if abs(evidence[name]) + (name in suspects) > _EVIDENCE]
     # Other Paulis often move along with a detuning, which is the likelier cause.
     found = [name for name in found if is_detuning(name)] or found
     return {name: float(changes[name]) for name in sorted(found, key=lambda k: -abs(evidence[k]))}

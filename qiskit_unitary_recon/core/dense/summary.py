@@ -17,6 +17,8 @@ _SHOWN = 3.0
 """Standard deviations from which a fitted effect is reported."""
 _CLEAR_JITTER = 6.5
 """The same for jitter, whose test has a long tail."""
+_LEAKAGE_DOUBT = 0.05
+"""Relative. The crude model of a leaked pair was this far off on simulated transmons."""
 _FAR_OUTSIDE_PRIOR = 6.0
 """In units of the prior's width."""
 
@@ -44,7 +46,7 @@ def summarise(best: Optimum, scatter: Scatter) -> tuple[Fit, Effects]:
         leakage=_leakage(best, covariance),
         slow_noise=_slow_noise(best, scatter),
         jitter=_clear_jitter(best, scatter),
-        drift=consistency.drift(best),
+        drift=consistency.drift(best, suspects=scatter.jitter),
         misfit={k: float(1 + shots[k] * t) ** 0.5 for k, t in scatter.misfit.items()},
         angle_disagreements=angles,
         decay_disagreements=decays,
@@ -110,7 +112,7 @@ def _leakage(best: Optimum, covariance: np.ndarray) -> Measured | None:
         return None
     size, deviation = _measured(best, covariance, best.model.indices[part], part.shares)
     shown = size > _SHOWN * deviation or best.model.counts.levels is not None
-    return (size, deviation) if shown else None
+    return (size, float(np.hypot(deviation, _LEAKAGE_DOUBT * size))) if shown else None
 
 
 def _clear_jitter(best: Optimum, scatter: Scatter) -> dict[str, float]:

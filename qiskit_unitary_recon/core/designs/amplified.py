@@ -5,8 +5,8 @@ those that minimise the summed variance of the gate's terms, with the pulses' ow
 too: an A-optimal design. It is found by multiplicative updates of the circuits' weights, while the
 lightest circuits are dropped.
 
-The greatest depth holds most of the information, so its circuits are chosen once more, given the
-others. That matters where the best input and basis depend on the depth.
+Each depth's circuits are chosen in turn, given what the shorter ones will show. So every depth
+prepares the ground for the next, and suits a gate whose best input depends on the depth.
 """
 
 from functools import lru_cache
@@ -29,17 +29,18 @@ LEAST_CIRCUITS = {1: 10, 2: 30, 3: 100}
 """With fewer, the single applications often leave the unitary undetermined."""
 MOST_CIRCUITS = 500
 
-_CANDIDATES = {1: 800, 2: 6000, 3: 800}
-"""As many as take about a second."""
+_CANDIDATES = {1: 800, 2: 4000, 3: 600}
+"""As many as take about a second for four depths."""
 _KINDS = {(GATE,): 0.1, (GATE, None): 0.7, (None,): 0.1, (None, None): 0.1}
 """The share of candidates with each sequence of steps. `None` stands for a random layer."""
-_ANCHOR_SHARE = 1 / 6
+_ANCHOR_SHARES = (1 / 5, 1 / 9)
+"""At depth 1, and at greater depths."""
 _DROPPED_SHARE = 0.04
-_WORTH_OWN_CIRCUITS = 0.88
+_WORTH_OWN_CIRCUITS = 0.95
 """The variance must fall this far, since circuits that depths share are quicker to fit."""
 _TYPICAL_SHOTS = 1000
 _PULSE_WEIGHT = 0.1
-_ANGLE_WEIGHT = 50.0
+_ANGLE_WEIGHT = 30.0
 """How much more a one-qubit gate's rotation angle counts than its axis: users calibrate by it."""
 
 
@@ -70,25 +71,22 @@ def _choose(
 ) -> dict[int, list[Setting]]:
     """Return ``count`` circuits for each depth. A survey asks for the same ones for every pair."""
     unitary = np.frombuffer(target, dtype=complex).reshape(2**num_qubits, -1)
-    candidates = _draw(num_qubits, max(_CANDIDATES[num_qubits], 3 * count), seed)
+    affordable = _CANDIDATES[num_qubits] * 4 // max(4, len(depths))
+    candidates = _draw(num_qubits, max(affordable, 3 * count), seed)
     errors = usual_errors(num_qubits)
     priors = [PulseErrors(num_qubits, errors).parameter(error).prior for error in errors]
     known = np.diag(np.r_[np.ones(unitary.size + 2), np.array(priors) ** -2]) / _TYPICAL_SHOTS
-    wanted, size = _wanted(unitary, errors), len(unitary)
+    wanted, chosen, kept = _wanted(unitary, errors), {}, np.arange(0)
     with serial_blas():
-        # Depths in between add little. Depth 1 ties down the errors that do not grow.
-        slopes = sensitivities(candidates, unitary, errors, sorted({1, *depths[-2:]}))
-        anchors = _anchors(candidates, unitary, max(3, round(_ANCHOR_SHARE * count)))
-        shared = deepest = _thin(slopes, known, wanted, count, anchors)
-        if len(depths) > 1:
-            known = known + _information(slopes[shared, :-size])
-            own = _thin(slopes[:, -size:], known, wanted, count, anchors[::3])
-            before, after = (
-                np.vdot(wanted, np.linalg.solve(known + _information(slopes[kept, -size:]), wanted))
-                for kept in (shared, own)
-            )
-            deepest = own if after < _WORTH_OWN_CIRCUITS * before or size == 2 else shared
-    chosen = dict.fromkeys(depths, shared) | {depths[-1]: deepest}
+        by_depth = sensitivities(candidates, unitary, errors, depths)
+        for depth, slopes in zip(depths, by_depth, strict=True):
+            number = max(4, round(_ANCHOR_SHARES[depth > 1] * count))
+            anchors = _anchors(candidates, np.linalg.matrix_power(unitary, depth), number)
+            own = _thin(slopes, known, wanted, count, anchors)
+            new, old = (_variance(known + _information(slopes[k]), wanted) for k in (own, kept))
+            if new < _WORTH_OWN_CIRCUITS * old or not np.isin(anchors, kept).all():
+                kept = own
+            chosen[depth], known = kept, known + _information(slopes[kept])
     return {depth: [candidates[index] for index in kept] for depth, kept in chosen.items()}
 
 
@@ -128,10 +126,10 @@ def _anchors(candidates: list[Setting], unitary: np.ndarray, count: int) -> list
 def _wanted(unitary: np.ndarray, errors: tuple[PulseError, ...]) -> np.ndarray:
     """Return the quantities whose variances are summed, as columns.
 
-    They are the gate's terms and its decay, and with less weight the pulses' own errors.
+    They are the gate's terms and the decays, and with less weight the pulses' own errors.
     """
     of_pulses = [_PULSE_WEIGHT * (error.kind == "own") for error in errors]
-    weights = np.r_[np.ones(unitary.size), 0, 0, of_pulses]
+    weights = np.r_[np.ones(unitary.size + 1), 0, of_pulses]
     wanted, size = np.diag(np.sqrt(weights))[:, weights > 0], len(weights)
     if len(unitary) == 2:
         axis = to_pauli(1j * unitary / np.sqrt(np.linalg.det(unitary)))[1:]
@@ -166,6 +164,10 @@ def _information(slopes: np.ndarray) -> np.ndarray:
     """Return J^T J, with a ridge against the rounding of single precision."""
     rows = slopes.reshape(-1, slopes.shape[-1])
     return (rows.T @ rows) * (1 + 1e-5 * np.eye(rows.shape[1]))
+
+
+def _variance(information: np.ndarray, wanted: np.ndarray) -> float:
+    return float(np.vdot(wanted, np.linalg.solve(information, wanted)))
 
 
 def _capped(weights: np.ndarray, total: int) -> np.ndarray:

@@ -8,7 +8,7 @@ one place of a cycle C changes the probability of the outcome o after k cycles b
 where a_o is that outcome's amplitude. The sum is a geometric series in the eigenbasis of C.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -28,8 +28,8 @@ def sensitivities(
     unitary: np.ndarray,
     errors: tuple[PulseError, ...],
     depths: Sequence[int],
-) -> np.ndarray:
-    """Return dp / sqrt(p) for one shot, shape (settings, depths x d, parameters).
+) -> Iterator[np.ndarray]:
+    """Yield, for each depth, dp / sqrt(p) for one shot, shape (settings, d, parameters).
 
     The parameters are the gate's d^2 - 1 terms, the three `_LOSSES`, and the pulses' ``errors``.
     Cycles have one or two steps.
@@ -54,7 +54,6 @@ def sensitivities(
         for steps in places
     ]
 
-    blocks = []
     for depth in depths:
         rows = bras * values[:, None] ** depth
         amplitudes = rows @ kets[..., None]
@@ -76,8 +75,7 @@ def sensitivities(
             sum(slope @ own for slope, own in zip(slopes, generators, strict=True)),
         ]
         scale = contrast / np.sqrt(contrast * signal + 1 / size)
-        blocks.append((scale * np.concatenate(columns, axis=-1)).astype(np.float32))
-    return np.concatenate(blocks, axis=1)
+        yield (scale * np.concatenate(columns, axis=-1)).astype(np.float32)
 
 
 def _eigensystem(unitaries: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
