@@ -19,14 +19,14 @@ from .values import Value, deviation, nominal, value
 
 
 def compare_with_target(
-    estimates: Estimates, unitary: np.ndarray, target: np.ndarray
+    estimates: Estimates, unitary: np.ndarray, target: np.ndarray, num_gates: int
 ) -> tuple[dict[str, Any], list[str]]:
     """Return the fields of `Findings` that need a target, and the cautions that go with them."""
     generator, cautions = ErrorGenerator(unitary, target), _distance_cautions(unitary, target)
     if estimates.reported_fit is None:
         terms = plain_terms(generator, exact=estimates.exact_incoherent_error is not None)
     else:
-        terms = uncertain_terms(generator, estimates.reported_fit.fit.uncertainty)
+        terms = uncertain_terms(generator, estimates.reported_fit.fit.uncertainty, num_gates)
     if terms.more_may_be_significant:
         cautions.append(
             "At this size only the most prominent error terms get error bars. All of those "

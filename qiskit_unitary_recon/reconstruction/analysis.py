@@ -1,6 +1,5 @@
 """The one way through an analysis: estimate, judge, and then compare with the target."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +16,7 @@ from .diagnostics import Verdict, judge, refuse_undetermined
 from .estimation import CLOSED_FORM, Estimates, estimate_unitary
 from .findings import Findings
 from .invariants import classify
-from .selection import select
+from .selection import run_warnings, select
 from .terms import amplified_terms
 from .values import Value, value
 
@@ -29,16 +28,20 @@ def analyse_counts(
     method: str | None,
     estimator: str,
     readout_correction: bool,
+    num_gates: int = 1,
 ) -> Findings:
-    """Return what the counts show, for arguments that have been checked."""
+    """Return what the counts show, for arguments that have been checked.
+
+    Significance allows for ``num_gates`` gates being examined together, as in a survey.
+    """
     selection = select(data, method, closed_form=estimator == CLOSED_FORM)
     with serial_blas():
         estimates = estimate_unitary(selection, estimator, readout_correction)
         refuse_undetermined(estimates, selection)
         verdict = judge(estimates, selection.method)
-        notes = [selection.incomplete, *_run_warnings(data.metadata)]
+        notes = [selection.incomplete, *run_warnings(data)]
         verdict = replace(verdict, cautions=[*filter(None, notes), *verdict.cautions])
-        findings = summarise(estimates, verdict, selection.method, target)
+        findings = summarise(estimates, verdict, selection.method, target, num_gates)
     counts = selection.counts
     return replace(
         findings,
@@ -46,13 +49,6 @@ def analyse_counts(
         metadata=dict(data.metadata),
         ancilla_error=_ancilla_error(data.metadata.get("ancilla_returns")),
     )
-
-
-def _run_warnings(notes: Mapping[str, Any]) -> list[str]:
-    """Return what was noticed while the circuits were built and run."""
-    warnings = notes.get("warnings")
-    listed = warnings if isinstance(warnings, list | tuple) else [warnings]
-    return list(dict.fromkeys(str(note) for note in (notes.get("routing"), *listed) if note))
 
 
 def _ancilla_error(returns: Any) -> Value | None:
@@ -67,14 +63,18 @@ def _ancilla_error(returns: Any) -> Value | None:
 
 
 def summarise(
-    estimates: Estimates, verdict: Verdict, method: Method, target: np.ndarray | None
+    estimates: Estimates,
+    verdict: Verdict,
+    method: Method,
+    target: np.ndarray | None,
+    num_gates: int = 1,
 ) -> Findings:
     """Gather everything that follows from a judged estimate and the target."""
     unitary = align_phase(estimates.unitary, target)
     num_qubits, (rank, gap) = qubit_count(len(unitary)), estimates.rank_and_gap
     fields, cautions = _noise_fields(estimates, unitary), verdict.cautions
     if target is not None:
-        compared, target_cautions = compare_with_target(estimates, unitary, target)
+        compared, target_cautions = compare_with_target(estimates, unitary, target, num_gates)
         fields, cautions = fields | compared, cautions + target_cautions
     if num_qubits == 2:
         uncertainty = estimates.reported_fit.fit.uncertainty if estimates.reported_fit else None

@@ -68,7 +68,7 @@ def refuse_undetermined(estimates: Estimates, selection: Selection) -> None:
         return
     fit = estimates.likelihood.fit
     if fit.uncertainty.weakest > _FREE_DIRECTION and fit.incoherent_error[0] < 0.5:
-        raise ReconstructionError(f"{UNDETERMINED} {selection.incomplete or ''}".strip())
+        raise ReconstructionError(f"{UNDETERMINED} {selection.losses}".strip())
 
 
 def spectrum_faults(form: ClosedForm, construction: Construction, *, fitted: bool) -> list[str]:

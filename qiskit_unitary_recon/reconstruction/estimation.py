@@ -84,7 +84,7 @@ def _from_fewer_settings(selection: Selection, readout_correction: bool) -> np.n
     if construction is None or construction.from_fewer_settings is None:
         raise ReconstructionError(
             f"The closed form of {selection.method.name!r} needs every setting of every input. "
-            f"{selection.incomplete or ''} Use estimator='likelihood'."
+            f"{selection.losses} Use estimator='likelihood'."
         )
     return construction.from_fewer_settings(selection.single)
 

@@ -31,16 +31,19 @@ class Selection:
     weights: np.ndarray | None
     incomplete: str | None
     """A sentence on what is missing, if anything is."""
+    losses: str
+    """The same with the reasons, such as why a job failed, for an error message."""
 
 
 def select(data: TomographyData, name: str | None, *, closed_form: bool) -> Selection:
     """Choose the records for a method, which `None` leaves to the data."""
     counts, n = counts_of(data), data.num_qubits
     incomplete = _describe_missing(data.missing, data.num_missing)
+    lost = " ".join([incomplete, *run_warnings(data)]) if incomplete else None
     if not (counts.gate_uses == 1).any():
         raise ReconstructionError(
             "No record applies the gate exactly once, and calibration or repeated applications "
-            f"alone do not determine the unitary. {incomplete or 'Add records with repetitions=1.'}"
+            f"alone do not determine the unitary. {lost or 'Add records with repetitions=1.'}"
         )
     name = name or data.method
     method = METHODS[name] if name else _best_method(counts, closed_form)
@@ -55,11 +58,11 @@ def select(data: TomographyData, name: str | None, *, closed_form: bool) -> Sele
         inputs = _inputs(single, method)
         absent = decode(inputs[~single.has_inputs(inputs)], STATES)
         # The likelihood may do without an input that was lost; it will say if it cannot.
-        lost = incomplete and name == data.method
-        if absent and (closed_form or method.pools_basis_states or not lost):
+        only_lost = incomplete and name == data.method
+        if absent and (closed_form or method.pools_basis_states or not only_lost):
             raise ReconstructionError(
                 f"The {method.name!r} method needs the inputs {_shorten(absent)}, and the data "
-                f"has no counts for them. {incomplete or 'Measure them, or use method=None.'}"
+                f"has no counts for them. {lost or 'Measure them, or use method=None.'}"
             )
         counts = counts.select(counts.rows_with(inputs) | (counts.depths == 0))
     if closed_form:
@@ -71,7 +74,17 @@ def select(data: TomographyData, name: str | None, *, closed_form: bool) -> Sele
     weights = None
     if method.pools_basis_states:
         weights = np.array(data.weights) if data.weights else default_weights(2**n)
-    return Selection(method, counts, single, weights, incomplete)
+    return Selection(method, counts, single, weights, incomplete, lost or incomplete or "")
+
+
+def run_warnings(data: TomographyData) -> list[str]:
+    """Return what was noticed while the circuits were built and run."""
+    warnings = data.metadata.get("warnings")
+    notes = [
+        data.metadata.get("routing"),
+        *(warnings if isinstance(warnings, list) else [warnings]),
+    ]
+    return list(dict.fromkeys(str(note) for note in notes if note))
 
 
 def _inputs(single: Counts, method: Method) -> np.ndarray:

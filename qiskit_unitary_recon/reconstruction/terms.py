@@ -56,7 +56,7 @@ def plain_terms(generator: ErrorGenerator, *, exact: bool) -> Terms:
     )
 
 
-def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty) -> Terms:
+def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty, num_gates: int) -> Terms:
     """Return terms with uncertainties: all of them, or at size those that stand out most."""
     labels, terms = _labels(generator), generator.terms
     indices = np.arange(1, len(terms))
@@ -73,7 +73,7 @@ def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty) -> Term
     deviations = np.hypot(deviations, uncertainty.scale_doubt * terms[indices])
     values = plain_terms(generator, exact=False).values
     values.update({labels[i]: value(terms[i], s) for i, s in zip(indices, deviations, strict=True)})
-    threshold = significance_threshold(len(terms) - 1)
+    threshold = significance_threshold(num_gates * (len(terms) - 1))
     found = indices[abs(terms[indices]) > threshold * deviations]
     significant = tuple(labels[index] for index in found[np.argsort(-abs(terms[found]))])
     limits = (threshold + scipy.stats.norm.ppf(_POWER)) * shot_noise
