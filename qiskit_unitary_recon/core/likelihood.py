@@ -7,18 +7,17 @@ import scipy.linalg
 import scipy.stats
 
 from .calibration import with_doubted_calibration
-from .counts import Counts, pool_basis_states, product_states, pure_preps
+from .counts import Counts, pool_basis_states
 from .dense import fit as dense
 from .dense.robust import fit_deeper, fit_shallow, refine
 from .dense.summary import plain_fit, summarise
 from .designs.product_inputs import balanced_num_settings, balanced_preps
 from .effects import Effects
 from .fit import Fit
-from .large.correlated_noise import learn_flips
-from .large.covariance import complete_fit
-from .large.fit import Optimum, fit_unitary
+from .large.estimate import estimate_large
+from .large.fit import fit_unitary
 from .large.model import StateModel
-from .large.starts import rank_one_outputs, spectral_starts
+from .large.starts import has_paper_inputs, rank_one_outputs, spectral_starts
 from .paulis import to_pauli
 from .search import search_unitaries
 from .single_pass import single_applications
@@ -26,8 +25,6 @@ from .unitaries import process_fidelity
 
 _RANDOM_STARTS = {1: 12, 2: 32, 3: 12, 4: 1}
 _QUICK_SEARCH_QUBITS = 3
-_NOISE_ROUNDS = 3
-_SETTLED = 0.999
 _RIVAL_COST = 8.0
 """A distinct optimum within this much log-likelihood of the best is not ruled out."""
 _LEAST_CONTRAST = 0.05
@@ -60,9 +57,8 @@ def estimate(
     single, counts = single_applications(counts), with_doubted_calibration(counts)
     mirrored = _has_mirror_image(single)
     if counts.num_qubits > dense.FULL_COVARIANCE_QUBITS and weights is None:
-        model = StateModel(single)
-        optimum, ambiguous = _fit_large(model, start)
-        return Estimate(complete_fit(model, optimum, counts), ambiguous or mirrored)
+        fit, ambiguous = estimate_large(single, counts, start)
+        return Estimate(fit, ambiguous or mirrored)
 
     shallow = counts.select(counts.depths <= 1)
     if weights is not None:
@@ -84,38 +80,12 @@ def _has_mirror_image(counts: Counts) -> bool:
     return all(len(np.unique(axes)) < 3 for axes in (*counts.bases.T, *counts.preps.T // 2))
 
 
-def _has_paper_inputs(counts: Counts) -> bool:
-    preps = pure_preps(counts.num_qubits)
-    return bool(counts.has_inputs(preps).all() and counts.rows_with(preps).all())
-
-
 def _is_well_spread(counts: Counts) -> bool:
     """Return whether the records are as rich as the balanced design, which one start solves."""
     n = counts.num_qubits
     preps, index = counts.inputs
     enough = preps[np.bincount(index) >= balanced_num_settings(n)]
     return {*map(tuple, balanced_preps(n))} <= {*map(tuple, enough)}
-
-
-def _fit_large(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bool]:
-    """Alternate between the unitary and the flips that make up the noise."""
-    noise, ambiguous = None, False
-    # The paper's phases rest on one column, which is too noisy a start at these sizes.
-    if _has_paper_inputs(model.counts):
-        outputs = rank_one_outputs(model, iterations=10)
-        start = outputs.nearest_unitary()
-        noise, ambiguous = outputs.noise, outputs.ambiguous
-    elif start is None:
-        starts, ambiguous = spectral_starts(model)
-        start = starts[0]
-    optimum = fit_unitary(model, start, noise)
-    inputs = product_states(model.counts.inputs[0])
-    for _ in range(_NOISE_ROUNDS):
-        noise = learn_flips(model, inputs @ optimum.point.T, optimum.noise)
-        before, optimum = optimum, fit_unitary(model, optimum.point, noise)
-        if process_fidelity(before.point, optimum.point) > _SETTLED:
-            break
-    return optimum, ambiguous
 
 
 def _explore(model: StateModel) -> list[np.ndarray]:
@@ -125,7 +95,7 @@ def _explore(model: StateModel) -> list[np.ndarray]:
     if not degenerate and _is_well_spread(model.counts):
         starts = starts[:1]
     else:
-        if _has_paper_inputs(model.counts):
+        if has_paper_inputs(model.counts):
             starts.append(rank_one_outputs(model, iterations=50).nearest_unitary())
         haar = scipy.stats.unitary_group(2**n, seed=0)
         starts += [haar.rvs() for _ in range(_RANDOM_STARTS.get(n, 0))]

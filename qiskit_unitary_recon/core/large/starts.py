@@ -38,6 +38,12 @@ class RankOneOutputs:
         return basis * np.exp(1j * np.angle(basis.conj().T @ self.phase_state))
 
 
+def has_paper_inputs(counts: Counts) -> bool:
+    """Return whether the inputs are the paper's d + 1, and no others."""
+    preps = pure_preps(counts.num_qubits)
+    return bool(counts.has_inputs(preps).all() and counts.rows_with(preps).all())
+
+
 def rank_one_outputs(model: StateModel, iterations: int) -> RankOneOutputs:
     """Take the leading eigenvector of each output's measured Paulis, and refine by likelihood."""
     counts = model.counts
