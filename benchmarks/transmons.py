@@ -135,7 +135,7 @@ class Transmons(BackendV2):
         self.pulse_errors = self._rng.normal(0, self.flaws.pulse_error / 2, (2, 2, 3))
         """By qubit, by sx and x, and by X, Y and Z. The axis of sx defines X."""
         self.pulse_errors[:, 0, 1] = 0
-        self._layer, self._exchange = cache(self._layer), cache(self._exchange)
+        self.pulse_channel, self._exchange = cache(self.pulse_channel), cache(self._exchange)
         self._waiting = expm(lindbladian(np.zeros((9, 9)), self._decay(PULSE_NS)))
         self._build_gate()
 
@@ -203,7 +203,7 @@ class Transmons(BackendV2):
         warmth = self.flaws.heating * (count + 1) / 32 * on(0, Z)
         return conjugation(expm(-1j * (swap + swap.conj().T + warmth)))
 
-    def _layer(self, layer, frames):
+    def pulse_channel(self, layer, frames):
         """Return the channel of simultaneous pulses, and the frames after them."""
         flaws, frames, pulsed = self.flaws, list(frames), False
         drive, stray = np.zeros((2, 9, 9), dtype=complex)
@@ -253,7 +253,7 @@ class Transmons(BackendV2):
             frames, count, idle = (0, 0), 0, phases(own * PULSE_NS, 0 * spectators)
             for layer in layers:
                 if len(layer[0][1]) == 1:
-                    channel, frames = self._layer(layer, frames)
+                    channel, frames = self.pulse_channel(layer, frames)
                     states = states if channel is None else idle * (states @ channel.T)
                     continue
                 # rz only relabels later pulses. A CZ does not notice; any other gate's drive does.

@@ -10,7 +10,7 @@ import scipy.optimize
 
 from .paulis import from_pauli, to_pauli
 
-_SAMPLES = 2000
+_SAMPLES = 500
 _DEGENERATE = 1e-6
 """Radians. Eigenphases of a target that are closer than this count as one."""
 _UNRESOLVED = 3.0

@@ -78,7 +78,7 @@ def calibration_offset(best: Optimum) -> float | None:
     if not rows.any():
         return None
     shots = counts.shots[rows, None]
-    fitted = best.model.probabilities(best.point)[rows, : len(bits)] @ bits
+    fitted = best.probabilities[rows, : len(bits)] @ bits
     misses = best.model.observed[rows, : len(bits)] @ bits / shots - fitted
     chi_squared = ((misses * shots) ** 2 / (shots * fitted * (1 - fitted) + 1)).sum()
     return float(abs(misses).max()) if chi_squared > chdtri(misses.size, _CHANCE) else None

@@ -1,6 +1,7 @@
 """The maximum of likelihood times prior, by Fisher scoring with the parameters inside bounds."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -65,6 +66,11 @@ class Optimum:
     cost: float
     converged: bool
     expansion: Expansion
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """The fitted probability of every outcome of every circuit."""
+        return self.model.probabilities(self.point)
 
     @property
     def gradient(self) -> np.ndarray:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..paper.tomography import BLOCH
-from ..paulis import apply_local, from_pauli
+from ..paulis import apply_local, from_pauli, kron
 from .layers import layer_transfer
 from .layout import Batch, Layout, Measurements
 from .maps import Chain, Fixed, Map, Rotation, transfer_matrix, transform
@@ -196,9 +196,10 @@ def _local_on_rows(maps: list[np.ndarray], matrices: np.ndarray) -> np.ndarray:
     if not width:
         return np.zeros((count, 6 ** len(maps), 0))
     result = matrices
-    for matrix in maps:
-        rows //= 4
-        result = matrix @ result.reshape(-1, 4, rows * width)
+    for first in range(0, len(maps), 2):  # Single qubits are too small for BLAS to pay.
+        matrix = kron(maps[first : first + 2])
+        rows //= matrix.shape[1]
+        result = matrix @ result.reshape(-1, matrix.shape[1], rows * width)
     return result.reshape(count, -1, width)
 
 

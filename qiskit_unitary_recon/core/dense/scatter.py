@@ -106,7 +106,7 @@ class _Components:
         }
 
     def fit(self, sizes: dict[int | str, float]) -> dict[int | str, float]:
-        """Maximise the likelihood, by the multiplicative updates of Zhou et al. (MM algorithm)."""
+        """Maximise the likelihood, by multiplying each size by observed over expected."""
         shapes, values = np.array([self.shape(name) for name in sizes]), np.array([*sizes.values()])
         for _ in range(30):
             covariance = np.eye(shapes.shape[-1]) + np.tensordot(values, shapes, 1)
@@ -119,25 +119,31 @@ class _Components:
                 break
         return dict(zip(sizes, values.tolist(), strict=True))
 
+    def most_wanted(self, sizes: dict[int | str, float]) -> dict[int | str, float]:
+        """Return the depths with clear misfit, or else the clearest error, with likely sizes."""
+        evidence = self.evidence(sizes)
+        misfits: dict[int | str, float] = {
+            name: size
+            for name, (score, size) in evidence.items()
+            if isinstance(name, int) and score > _MISFIT_EVIDENCE
+        }
+        # One pass hardly feels such errors, so there a high score is more often chance.
+        needed = _EVIDENCE + (self.depths.max() == 1)
+        ranked = {
+            name: score * (_DETUNING_PREFERENCE if is_detuning(name) else 1)
+            for name, (score, _) in evidence.items()
+            if isinstance(name, str) and score > needed
+        }
+        if misfits or not ranked:
+            return misfits
+        strongest = max(ranked, key=ranked.__getitem__)
+        return {strongest: evidence[strongest][1]}
+
     def select(self) -> dict[int | str, float]:
-        """Add the components that the residuals ask for, the generic misfit first."""
+        """Add the components that the residuals ask for, one step at a time."""
         sizes: dict[int | str, float] = {}
         for _ in range(_MOST_DIRECTIONS + 1):
-            evidence = self.evidence(sizes)
-            new: dict[int | str, float] = {
-                name: size
-                for name, (score, size) in evidence.items()
-                if isinstance(name, int) and score > _MISFIT_EVIDENCE
-            }
-            ranked = {
-                name: score * (_DETUNING_PREFERENCE if is_detuning(name) else 1)
-                for name, (score, _) in evidence.items()
-                if isinstance(name, str) and score > _EVIDENCE
-            }
-            if not new and ranked:
-                strongest = max(ranked, key=ranked.__getitem__)
-                new = {strongest: evidence[strongest][1]}
-            if not new:
+            if not (new := self.most_wanted(sizes)):
                 break
             sizes = self.fit(sizes | new)
         # A component that later ones have replaced adds less than a twentieth to any variance.
@@ -146,10 +152,9 @@ class _Components:
 
 def estimate_scatter(best: Optimum) -> Scatter:
     """Return the scatter of the circuits about a fit."""
-    observed, probabilities = best.model.observed, best.model.probabilities(best.point)
+    observed, probabilities = best.model.observed, best.probabilities
     components = _Components(best, probabilities, _freedom(best, own_terms=False))
-    threshold = {True: _EVIDENCE, False: _MISFIT_EVIDENCE}
-    if all(z <= threshold[isinstance(k, str)] for k, (z, _) in components.evidence({}).items()):
+    if not components.most_wanted({}):
         return Scatter(ShotNoise(observed))
     if best.model.counts.repeats_gate:
         # Depths that disagree are no scatter, and must not hide behind it.

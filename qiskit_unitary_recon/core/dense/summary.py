@@ -91,7 +91,7 @@ def _num_fitted(best: Optimum) -> int:
 def _misfit(best: Optimum) -> Misfit:
     model, counts = best.model, best.model.counts
     shots = counts.shots[:, None]
-    sums = pearson_sums(model.observed, shots * model.probabilities(best.point).clip(0), shots)
+    sums = pearson_sums(model.observed, shots * best.probabilities.clip(0), shots)
     by_input = np.array([np.bincount(counts.inputs[1], row) for row in (*sums, counts.shots)])
     return measure_misfit(by_input[:2], by_input[2], _num_fitted(best))
 

@@ -2,8 +2,7 @@
 
 Repeating a cycle amplifies the errors that commute with it. From many random circuits we keep
 those that minimise the summed variance of the gate's terms, with the pulses' own errors unknown
-too: an A-optimal design. It is found by multiplicative updates of the circuits' weights, while the
-lightest circuits are dropped.
+too: an A-optimal design.
 
 Each depth's circuits are chosen in turn, given what the shorter ones will show. So every depth
 prepares the ground for the next, and suits a gate whose best input depends on the depth.
@@ -20,10 +19,11 @@ from ..dense.layers import layer_unitary
 from ..dense.parts.pulses import PulseError, PulseErrors, usual_errors
 from ..paulis import from_pauli, to_pauli
 from ..threads import serial_blas
+from .optimal import choose_circuits, information, summed_variance
 from .sensitivity import sensitivities
 from .setting import Request, Setting, make_setting
 
-DEFAULT_CIRCUITS = {1: 24, 2: 75, 3: 200}
+DEFAULT_CIRCUITS = {1: 28, 2: 75, 3: 200}
 """For each depth, by the number of qubits."""
 LEAST_CIRCUITS = {1: 10, 2: 30, 3: 100}
 """With fewer, the single applications often leave the unitary undetermined."""
@@ -35,13 +35,15 @@ _KINDS = {(GATE,): 0.1, (GATE, None): 0.7, (None,): 0.1, (None, None): 0.1}
 """The share of candidates with each sequence of steps. `None` stands for a random layer."""
 _ANCHOR_SHARES = (1 / 5, 1 / 9)
 """At depth 1, and at greater depths."""
-_DROPPED_SHARE = 0.04
 _WORTH_OWN_CIRCUITS = 0.95
 """The variance must fall this far, since circuits that depths share are quicker to fit."""
 _TYPICAL_SHOTS = 1000
 _PULSE_WEIGHT = 0.1
-_ANGLE_WEIGHT = 30.0
-"""How much more a one-qubit gate's rotation angle counts than its axis: users calibrate by it."""
+_ANGLE_WEIGHT = 100.0
+"""How much more a one-qubit gate's rotation angle counts than its axis.
+
+Users calibrate by the angle. This gives it about half of the circuits.
+"""
 
 
 def plan_amplified(request: Request, rng: np.random.Generator) -> list[Setting]:
@@ -82,11 +84,13 @@ def _choose(
         for depth, slopes in zip(depths, by_depth, strict=True):
             number = max(4, round(_ANCHOR_SHARES[depth > 1] * count))
             anchors = _anchors(candidates, np.linalg.matrix_power(unitary, depth), number)
-            own = _thin(slopes, known, wanted, count, anchors)
-            new, old = (_variance(known + _information(slopes[k]), wanted) for k in (own, kept))
+            own = choose_circuits(slopes, known, wanted, count, anchors)
+            new, old = (
+                summed_variance(known + information(slopes[k]), wanted) for k in (own, kept)
+            )
             if new < _WORTH_OWN_CIRCUITS * old or not np.isin(anchors, kept).all():
                 kept = own
-            chosen[depth], known = kept, known + _information(slopes[kept])
+            chosen[depth], known = kept, known + information(slopes[kept])
     return {depth: [candidates[index] for index in kept] for depth, kept in chosen.items()}
 
 
@@ -137,41 +141,3 @@ def _wanted(unitary: np.ndarray, errors: tuple[PulseError, ...]) -> np.ndarray:
             angle = np.pad(axis / np.linalg.norm(axis), (0, size - 3))
             wanted = np.column_stack([wanted, _ANGLE_WEIGHT**0.5 * angle])
     return wanted
-
-
-def _thin(
-    slopes: np.ndarray, known: np.ndarray, wanted: np.ndarray, count: int, anchors: list[int]
-) -> np.ndarray:
-    """Return the indices of the ``count`` candidates that remain, the ``anchors`` among them.
-
-    With the information F = ``known`` + sum_c w_c J_c^T J_c, a weight w_c is multiplied by
-    |J_c F^-1 W|, for the ``wanted`` quantities W. No weight exceeds 1, since none runs twice.
-    """
-    kept, weights = np.arange(len(slopes)), np.full(len(slopes), count / len(slopes))
-    while len(kept) > count:
-        information = known + _information(slopes * np.sqrt(weights, dtype="f4")[:, None, None])
-        response = np.linalg.solve(information, wanted).astype(np.float32)
-        gains = (slopes.reshape(-1, len(known)) @ response).reshape(len(kept), -1)
-        weights = weights * np.linalg.norm(gains, axis=1)
-        weights[np.isin(kept, anchors)] = 1e6 * weights.max()
-        order = np.argsort(-weights, kind="stable")
-        order = order[: max(count, int((1 - _DROPPED_SHARE) * len(kept)))]
-        kept, weights, slopes = kept[order], _capped(weights[order], count), slopes[order]
-    return kept
-
-
-def _information(slopes: np.ndarray) -> np.ndarray:
-    """Return J^T J, with a ridge against the rounding of single precision."""
-    rows = slopes.reshape(-1, slopes.shape[-1])
-    return (rows.T @ rows) * (1 + 1e-5 * np.eye(rows.shape[1]))
-
-
-def _variance(information: np.ndarray, wanted: np.ndarray) -> float:
-    return float(np.vdot(wanted, np.linalg.solve(information, wanted)))
-
-
-def _capped(weights: np.ndarray, total: int) -> np.ndarray:
-    """Scale descending weights to a total, with none above 1."""
-    rest = np.cumsum(weights[::-1])[::-1][:total] + 1e-300
-    scales = (total - np.arange(total)) / rest
-    return np.minimum(1, weights * scales[np.argmax(scales * weights[:total] <= 1 + 1e-9)])
