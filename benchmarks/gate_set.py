@@ -72,7 +72,6 @@ def by_pygsti(device):
     protocol = pygsti.protocols.GateSetTomography(
         pack.target_model("H+S"),
         gaugeopt_suite=None,
-        badfit_options={"threshold": None},
         verbosity=0,
     )
     estimates = protocol.run(

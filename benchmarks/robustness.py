@@ -85,7 +85,7 @@ def score(result, device):
     unitary, terms, decay = device.truth()
     misses, bars = np.transpose([(h.n - terms[k], h.s) for k, h in result.error_terms.items()])
     good, text = result.quality == "good", " ".join(result.warnings)
-    trusted = good and "errors of the pulses" not in text
+    trusted = good and not (result.incoherent_includes_spam and "errors of the pulses" in text)
     harm, found = 0, result.incoherent_error
     if good:
         target, corrected = result.target.data, Operator(result.correction("full")).data @ unitary

@@ -30,9 +30,11 @@ def eigenphase_errors(
     differences = np.angle(triangle.diagonal() * np.exp(-1j * ideal)[:, None])
     matched = scipy.optimize.linear_sum_assignment(differences**2)[1]
     errors, axes = differences[np.arange(len(ideal)), matched], axes[:, matched]
+    groups = np.split(np.arange(len(ideal)), np.flatnonzero(np.diff(ideal) > _DEGENERATE) + 1)
+    order = np.concatenate([group[np.argsort(errors[group])] for group in groups])
+    errors, axes = errors[order], axes[:, order]
     if covariance is None:
         return errors - errors.mean(), None
-    groups = np.split(np.arange(len(ideal)), np.flatnonzero(np.diff(ideal) > _DEGENERATE) + 1)
     return errors - errors.mean(), _second_moments(errors, axes, groups, covariance)
 
 

@@ -33,8 +33,8 @@ def compare_with_target(
             "are significant, so others may be too; a correction leaves the others alone."
         )
     safe, fitted = terms.significant, estimates.reported_fit
-    if fitted is not None and fitted.fit.incoherent_scope != "gate" and not fitted.has_pulses:
-        safe, pulse_cautions = doubt_pulses(terms)
+    if fitted is not None:
+        safe, pulse_cautions = doubt_pulses(terms, fitted)
         cautions += pulse_cautions
     fields = _target_fields(estimates, unitary, target, generator, terms, safe)
     return fields | _eigenphase_fields(estimates, unitary, target), cautions

@@ -1,23 +1,28 @@
-"""Terms that one pass cannot tell from errors of the pulses around the gate."""
+"""Terms that cannot be told from errors of the pulses around the gate."""
 
 import numpy as np
 
-from .terms import Terms, significance_threshold
+from ..core.likelihood import Estimate
+from .terms import Terms, amplified_terms, significance_threshold
 from .values import deviation, nominal
 
 _TYPICAL, _POOR = 0.005, 0.01
 """Radians: the false term left by pulses that are off by 10 mrad, and by 20 mrad."""
 
 
-def doubt_pulses(terms: Terms) -> tuple[tuple[str, ...], list[str]]:
+def doubt_pulses(terms: Terms, fitted: Estimate) -> tuple[tuple[str, ...], list[str]]:
     """Return the significant terms that are safe to correct, and any warning.
 
-    Pulses could explain a term that is no longer significant once their error joins its own.
+    Pulses could explain a term that is no longer significant once their error joins its own. That
+    does not hold where they were fitted, nor for a term that repetition amplified.
     """
-    threshold = significance_threshold(len(terms.values))
+    threshold, shares = significance_threshold(len(terms.values)), amplified_terms(fitted)
+    exposed = [
+        label for label in terms.significant if label not in shares and not fitted.has_pulses
+    ]
 
     def explained_by(size: float) -> list[str]:
-        values = {label: terms.values[label] for label in terms.significant}
+        values = {label: terms.values[label] for label in exposed}
         return [
             label
             for label, term in values.items()
@@ -29,8 +34,8 @@ def doubt_pulses(terms: Terms) -> tuple[tuple[str, ...], list[str]]:
         return terms.significant, []
     warning = (
         f"{_listed(doubted)} may come from errors of the pulses that prepare and measure (sx and "
-        "x), which one pass cannot tell from the gate's. To find out, use method='amplified', or "
-        "repetitions for the terms that commute with the gate."
+        "x), which cannot be told from a term of the gate that is not amplified. To find out, use "
+        "method='amplified', or repetitions for the terms that commute with the gate."
     )
     if held_back:
         warning += f" A correction leaves {_listed(held_back)} alone."

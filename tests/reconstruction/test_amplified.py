@@ -136,3 +136,19 @@ def test_eigenphases_are_covered_where_the_targets_are_equal(terms):
         misses += [(h.n - true) / h.s for h, true in zip(found, exact, strict=True)]
         assert max(h.s for h in found) < 3e-3
     assert 0.5 < rms(misses) < 1.5
+
+
+@pytest.mark.parametrize("name", ["h", "sx", "cz"])
+def test_a_noiseless_gate_gets_no_warning(name):
+    gate = circuit(2, (name, 0, 1)) if name == "cz" else circuit(1, (name, 0))
+    result = measured(gate, method="amplified", shots=200)
+    assert_terms(result, {})
+    assert not result.warnings
+    assert max(term.s for term in result.error_terms.values()) < 2e-3
+
+
+@given(st.permutations([-0.03, 0.01, 0.04]))
+def test_equal_eigenphases_of_the_target_are_matched_in_ascending_order(phases):
+    gate = Operator(np.diag(np.exp(1j * np.array([*phases, np.pi - 0.02]))))
+    errors = reconstruct_channel(gate, target=CZ).eigenphase_errors
+    assert errors == pytest.approx((-0.03, 0.01, 0.04, -0.02), abs=1e-9)

@@ -13,6 +13,8 @@ from .parts.slow_noise import is_detuning
 
 _EVIDENCE = 4.0
 """Standard deviations. With some sixty tests, a steady gate fails one in 0.4% of runs."""
+_NOTABLE_DECAY = 0.05
+"""Of the incoherent error. A smaller change is no news, however sure it is."""
 _CHANCE = 1e-3
 _LOG_BAYES_FACTOR = 6.0
 """Odds of 400 to 1 that a depth has terms of its own."""
@@ -43,6 +45,7 @@ def disagreements(best: Optimum) -> tuple[dict[int, np.ndarray], dict[int, float
     tested = np.r_[: model.num_terms, decay]
     covariance = inverse(best.precision[np.ix_(free, free)])
     least = _LEAST_SENSITIVITY * best.expansion.informations[1].diagonal()[: model.num_terms].mean()
+    incoherent = model.incoherent_error(best.point, "gate")[0]
     angles, decays = {}, {}
     for depth in sorted(filter(None, best.expansion.scores)):
         own = best.expansion.informations[depth][tested]
@@ -51,8 +54,11 @@ def disagreements(best: Optimum) -> tuple[dict[int, np.ndarray], dict[int, float
         score = best.expansion.scores[depth][tested] + explained @ best.gradient[free]
         if (shift := _likeliest_shift(score[:-1], variance[:-1, :-1], least)) is not None:
             angles[depth] = shift
-        if score[-1] ** 2 > _EVIDENCE**2 * variance[-1, -1] > 0:
-            decays[depth] = float(score[-1] / variance[-1, -1]) * (1 - 1 / (model.num_terms + 1))
+        if variance[-1, -1] > 0:
+            # No depth can have less than no decay.
+            change = max(float(score[-1] / variance[-1, -1]), -incoherent)
+            if abs(change) > max(_EVIDENCE / variance[-1, -1] ** 0.5, _NOTABLE_DECAY * incoherent):
+                decays[depth] = change
     return angles, decays
 
 
