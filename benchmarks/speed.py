@@ -1,6 +1,6 @@
 """Time and memory, against stock process tomography in the same run.
 
-python benchmarks/speed.py [stock] [sizes] [aer] [--qubits 5 6 8]
+python benchmarks/speed.py [stock] [aer]
 
 Each row runs in a fresh process, one at a time, so its peak memory is its own.
 """
@@ -12,31 +12,22 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 
 from qiskit import QuantumCircuit
-from qiskit.circuit.library import UnitaryGate
-from qiskit.quantum_info import Operator, random_unitary
+from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error
 from qiskit_experiments.library import ProcessTomography
-from sampler import DEVICE, infidelity, sample, with_error
+from sampler import DEVICE, infidelity
 
-from qiskit_unitary_recon import TomographyData, UnitaryReconstruction, reconstruct
-from qiskit_unitary_recon.core.methods import plan_settings
+from qiskit_unitary_recon import UnitaryReconstruction, reconstruct
 
-SHOTS = {5: 200, 6: 2000, 7: 4000, 8: 8000, 9: 16000, 10: 32000}
 INJECTED = 0.15
 """Radians, on one term. It leaves the true gate at a fidelity of 0.978 to the target."""
 
 
-def circuit_for(name, num_qubits):
+def ghz(num_qubits):
     circuit = QuantumCircuit(num_qubits)
-    if name == "GHZ":
-        circuit.h(0)
-        for qubit in range(1, num_qubits):
-            circuit.cx(qubit - 1, qubit)
-    elif name == "MCX":
-        circuit.mcx(list(range(1, num_qubits)), 0)
-    else:
-        circuit.append(UnitaryGate(random_unitary(2**num_qubits, seed=1)), circuit.qubits)
+    circuit.h(0)
+    circuit.cx(range(num_qubits - 1), range(1, num_qubits))
     return circuit
 
 
@@ -46,7 +37,7 @@ def peak_gigabytes():
 
 def end_to_end(peer, num_qubits):
     """Return the seconds in all and of the analysis, the peak memory, and the fidelity."""
-    circuit, start = circuit_for("GHZ", num_qubits), time.perf_counter()
+    circuit, start = ghz(num_qubits), time.perf_counter()
     if peer:
         experiment = ProcessTomography(circuit, AerSimulator())
     else:
@@ -60,26 +51,8 @@ def end_to_end(peer, num_qubits):
     return end - start, end - measured, peak_gigabytes(), getattr(fidelity, "n", fidelity)
 
 
-def at_size(name, num_qubits):
-    target = Operator(circuit_for(name, num_qubits)).data
-    label = "XZ".rjust(num_qubits, "I")
-    unitary = with_error(target, {label: INJECTED})
-    plan = plan_settings("pure", num_qubits, readout_calibration=True, target=target)
-    data = TomographyData.from_records(
-        sample(unitary, plan, SHOTS[num_qubits], DEVICE), method="pure"
-    )
-    start = time.perf_counter()
-    result = reconstruct(data, target=target)
-    seconds = time.perf_counter() - start
-    return (
-        f"| {num_qubits} | {name} | {len(plan):,} | {SHOTS[num_qubits]:,} | {seconds:.1f} | "
-        f"{peak_gigabytes():.2f} | {1 - infidelity(result.unitary, unitary):.4f} | "
-        f"{1e3 * result.error_terms[label]:.1fP} | {result.quality} |"
-    )
-
-
 def through_aer():
-    circuit, noise = circuit_for("GHZ", 6), NoiseModel()
+    circuit, noise = ghz(6), NoiseModel()
     target = Operator(circuit)
     circuit.rx(2 * INJECTED, 2)
     noise.add_all_qubit_quantum_error(depolarizing_error(0.005, 2), "cx")
@@ -112,17 +85,9 @@ def against_stock():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=["stock", "sizes", "aer"])
-    parser.add_argument("--qubits", type=int, nargs="+", default=[5, 6, 8, 10])
-    parser.add_argument("--gates", nargs="+", default=["Haar", "GHZ", "MCX"])
+    parser.add_argument("parts", nargs="*", default=["stock", "aer"])
     options = parser.parse_args()
     if "stock" in options.parts:
         against_stock()
-    if "sizes" in options.parts:
-        print("| qubits | gate | circuits | shots | s | GB | fidelity | h (mrad) | quality |")
-        print("|---" * 9 + "|")
-        for size in options.qubits:
-            for gate in options.gates:
-                print(fresh(at_size, gate, size), flush=True)
     if "aer" in options.parts:
         print(fresh(through_aer))

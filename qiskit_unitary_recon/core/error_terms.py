@@ -1,5 +1,7 @@
 """The error of a unitary against its target: U = exp(-i sum_P h_P P) T."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.linalg
 
@@ -21,12 +23,31 @@ class ErrorGenerator:
     def term_gradient(self, index: int) -> np.ndarray:
         """Return the gradient of one h_P by the delta of exp(-i sum_Q delta_Q Q) U."""
         pauli = from_pauli(np.eye(1, self._error.size, index)[0])
-        half = (self._angles[:, None] - self._angles) / 2
-        stretch = np.exp(-1j * half) / np.maximum(np.sinc(half / np.pi), 1e-6)
         rotated = self._axes.conj().T @ pauli @ self._axes
-        gradient = to_pauli(self._axes @ (stretch * rotated) @ self._axes.conj().T) / len(pauli)
+        gradient = to_pauli(self._axes @ (self._stretch() * rotated) @ self._axes.conj().T) / len(
+            pauli
+        )
         gradient[0] = 0
         return gradient
+
+    def term_map(self, frame: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """Return the linear map from a small K, (..., d, d), to the change of every h_P.
+
+        U changes to exp(-i V K V^dagger) U, for V = ``frame``, whose precision the map takes.
+        """
+        axes, stretch = self._axes.astype(frame.dtype), self._stretch().conj().astype(frame.dtype)
+        inward = axes.conj().T @ frame
+
+        def change_terms(change: np.ndarray) -> np.ndarray:
+            rotated = stretch * (inward @ change @ inward.conj().T)
+            return to_pauli(axes @ rotated @ axes.conj().T) / len(axes)
+
+        return change_terms
+
+    def _stretch(self) -> np.ndarray:
+        """Return the derivative of the matrix logarithm, element by element in H's eigenbasis."""
+        half = (self._angles[:, None] - self._angles) / 2
+        return np.exp(-1j * half) / np.maximum(np.sinc(half / np.pi), 1e-6)
 
     def fidelity_gradient(self) -> np.ndarray:
         """Return the gradient of the process fidelity by the same delta."""

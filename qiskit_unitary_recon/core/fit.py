@@ -1,9 +1,11 @@
 """What a likelihood fit returns, whichever model made it."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
+
+from .error_terms import ErrorGenerator
 
 PROBABILITY_FLOOR = 1e-13
 """Keeps the logarithm finite where a model calls a seen outcome impossible."""
@@ -36,7 +38,15 @@ class Uncertainty(Protocol):
         """Return g^T C g for a gradient of shape (d^2,)."""
 
     def rough_samples(self, count: int) -> np.ndarray:
-        """Return draws of delta, shape (count, d^2), that are at least good enough for ranking."""
+        """Return draws of delta, shape (count, d^2). Without C they lack some correlations."""
+
+
+@runtime_checkable
+class LargeUncertainty(Uncertainty, Protocol):
+    """An `Uncertainty` with no ``covariance``, which gives the error terms' variances itself."""
+
+    def term_variances(self, generator: ErrorGenerator, threshold: float) -> np.ndarray:
+        """Return them all, shape (d^2,), with most care for those near ``threshold`` deviations."""
 
 
 @dataclass(frozen=True)

@@ -73,7 +73,8 @@ def to_pauli(matrices: np.ndarray) -> np.ndarray:
     """Return Re tr(P M) for every Pauli P: (..., d, d) to (..., d^2)."""
     num_qubits = qubit_count(matrices.shape[-1])
     flat = matrices.reshape(*matrices.shape[:-2], -1).take(_interleaving(num_qubits)[0], axis=-1)
-    return apply_local([PAULIS.reshape(4, 4).conj()] * num_qubits, flat).real
+    matrix = PAULIS.reshape(4, 4).conj().astype(np.result_type(matrices, np.complex64))
+    return apply_local([matrix] * num_qubits, flat).real
 
 
 def from_pauli(coefficients: np.ndarray) -> np.ndarray:

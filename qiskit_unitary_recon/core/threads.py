@@ -1,14 +1,23 @@
-"""Keeping BLAS to one thread, since more only get in each other's way here."""
+"""Using the cores: BLAS keeps to one thread, and whole pieces of work go to one core each."""
 
+import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import ThreadpoolController
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 _lock = threading.RLock()
 _controller = cache(ThreadpoolController)
+_ITEMS_PER_THREAD = 8
+"""An item takes about a millisecond, so fewer than this do not repay starting a thread."""
+_MOST_THREADS = 8
+"""Python runs between NumPy's calls, one thread at a time, so more would mostly wait."""
 
 
 @contextmanager
@@ -21,3 +30,21 @@ def serial_blas() -> Iterator[None]:
     """
     with _lock, _controller().limit(limits=1, user_api="blas"):
         yield
+
+
+def usable_cores() -> int:
+    """Return the cores that this process may use, or ``OMP_NUM_THREADS`` if that is fewer."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    cores = len(affinity(0)) if affinity else os.cpu_count() or 1
+    wanted = os.environ.get("OMP_NUM_THREADS", "")
+    return min(cores, max(1, int(wanted))) if wanted.isdecimal() else cores
+
+
+def map_on_cores(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> Iterator[_Result]:
+    """Yield ``function`` of each item, in order, so that no sum depends on the number of cores."""
+    threads = min(usable_cores(), len(items) // _ITEMS_PER_THREAD, _MOST_THREADS)
+    if threads < 2:
+        yield from map(function, items)
+        return
+    with ThreadPoolExecutor(threads) as pool:
+        yield from pool.map(function, items)

@@ -27,11 +27,6 @@ def compare_with_target(
         terms = plain_terms(generator, exact=estimates.exact_incoherent_error is not None)
     else:
         terms = uncertain_terms(generator, estimates.reported_fit.fit.uncertainty, num_gates)
-    if terms.more_may_be_significant:
-        cautions.append(
-            "At this size only the most prominent error terms get error bars. All of those "
-            "are significant, so others may be too; a correction leaves the others alone."
-        )
     safe, fitted = terms.significant, estimates.reported_fit
     if fitted is not None:
         safe, pulse_cautions = doubt_pulses(terms, fitted)

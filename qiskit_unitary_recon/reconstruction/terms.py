@@ -6,17 +6,15 @@ import numpy as np
 import scipy.stats
 
 from ..core.error_terms import ErrorGenerator, amplified_share
-from ..core.fit import Uncertainty
+from ..core.fit import LargeUncertainty, Uncertainty
 from ..core.likelihood import Estimate
 from ..core.paulis import pauli_index, pauli_labels, qubit_count
-from ..core.progress import progress
 from .values import Value, nominal, value
 
 FALSE_ALARM_RATE = 0.01
 """The chance that a perfect gate shows any significant term at all."""
 _POWER = 0.95
 """The chance that a term as large as the detection limit is found."""
-_TERMS_WITH_ERROR_BARS = {5: 32, 6: 16, 7: 16, 8: 12, 9: 8, 10: 4}
 _ROUNDING = 1e-9
 _TERMS_IN_GROWTH = 4
 _FULLY_AMPLIFIED = 0.9
@@ -31,7 +29,6 @@ class Terms:
     """Largest first."""
     detection_limits: dict[str, float] | None
     covariance: np.ndarray | None = None
-    more_may_be_significant: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,32 +54,25 @@ def plain_terms(generator: ErrorGenerator, *, exact: bool) -> Terms:
 
 
 def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty, num_gates: int) -> Terms:
-    """Return terms with uncertainties: all of them, or at size those that stand out most."""
-    labels, terms = _labels(generator), generator.terms
-    indices = np.arange(1, len(terms))
-    covariance = None
-    if uncertainty.covariance is None:
-        indices = _most_prominent(terms, uncertainty)
-        gradients = (generator.term_gradient(i) for i in progress("Terms", indices, "term"))
-        deviations = np.sqrt([uncertainty.variance(gradient) for gradient in gradients])
+    """Return every term with its uncertainty. Significance allows for ``num_gates`` gates."""
+    labels, terms = _labels(generator)[1:], generator.terms[1:]
+    threshold = significance_threshold(num_gates * len(terms))
+    if isinstance(uncertainty, LargeUncertainty):
+        covariance, variances = None, uncertainty.term_variances(generator, threshold)[1:]
     else:
-        jacobian = np.array([generator.term_gradient(i) for i in indices.tolist()])
+        assert uncertainty.covariance is not None
+        jacobian = np.array([generator.term_gradient(i + 1) for i in range(len(terms))])
         covariance = jacobian @ uncertainty.covariance @ jacobian.T
-        deviations = np.sqrt(covariance.diagonal())
-    shot_noise = deviations
-    deviations = np.hypot(deviations, uncertainty.scale_doubt * terms[indices])
-    values = plain_terms(generator, exact=False).values
-    values.update({labels[i]: value(terms[i], s) for i, s in zip(indices, deviations, strict=True)})
-    threshold = significance_threshold(num_gates * (len(terms) - 1))
-    found = indices[abs(terms[indices]) > threshold * deviations]
-    significant = tuple(labels[index] for index in found[np.argsort(-abs(terms[found]))])
+        variances = covariance.diagonal()
+    shot_noise = np.sqrt(variances)
+    deviations = np.hypot(shot_noise, uncertainty.scale_doubt * terms)
+    found = np.flatnonzero(abs(terms) > threshold * deviations)
     limits = (threshold + scipy.stats.norm.ppf(_POWER)) * shot_noise
     return Terms(
-        values,
-        significant,
-        {labels[i]: float(limit) for i, limit in zip(indices, limits, strict=True)},
+        dict(zip(labels, map(value, terms.tolist(), deviations.tolist()), strict=True)),
+        tuple(labels[index] for index in found[np.argsort(-abs(terms[found]))]),
+        dict(zip(labels, limits.tolist(), strict=True)),
         covariance,
-        len(found) == len(indices) < len(terms) - 1,
     )
 
 
@@ -93,17 +83,6 @@ def significance_threshold(num_tests: int) -> float:
 
 def _labels(generator: ErrorGenerator) -> list[str]:
     return pauli_labels(qubit_count(len(generator.matrix)))
-
-
-def _most_prominent(terms: np.ndarray, uncertainty: Uncertainty) -> np.ndarray:
-    """Return the terms that are largest against their rough noise, and the largest outright."""
-    count = _TERMS_WITH_ERROR_BARS[qubit_count(len(terms)) // 2]
-    noise = np.sqrt((uncertainty.rough_samples(24)[:, 1:] ** 2).mean(axis=0))
-    # Terms fall into a few classes of noise; the sampling scatter within one must not rank them.
-    noise = np.where(noise < 2 * np.median(noise), np.median(noise), noise)
-    prominent = np.argsort(-abs(terms[1:]) / noise)[: count - count // 4]
-    largest = np.argsort(-abs(terms[1:]))[:count]
-    return 1 + np.array(list(dict.fromkeys([*prominent, *largest]))[:count])
 
 
 def amplified_terms(result: Estimate) -> dict[str, float]:

@@ -1,5 +1,7 @@
 """Reduced settings, and five qubits and more."""
 
+import itertools
+
 import numpy as np
 import pytest
 from helpers import assert_terms, circuit, ghz, records, sampled
@@ -12,6 +14,16 @@ from qiskit_unitary_recon import (
     UnitaryReconstruction,
     reconstruct,
 )
+from qiskit_unitary_recon.core import threads
+from qiskit_unitary_recon.core.counts import STATES, decode, pure_preps
+from qiskit_unitary_recon.core.error_terms import ErrorGenerator
+from qiskit_unitary_recon.core.large.exact_covariance import ExactCovariance
+from qiskit_unitary_recon.core.large.fisher import Fisher
+from qiskit_unitary_recon.core.large.model import StateModel
+from qiskit_unitary_recon.core.large.outputs import LinearOutputs
+from qiskit_unitary_recon.core.large.sampled_covariance import SampledCovariance
+from qiskit_unitary_recon.core.paper.tomography import estimate_state
+from qiskit_unitary_recon.data.tomography_data import counts_of
 
 GATES = {
     "Haar": random_unitary(64, 0),
@@ -70,3 +82,78 @@ def test_too_few_settings_are_never_good_and_wrong(n, clifford):
 
 def test_above_five_qubits_fewer_settings_are_the_default():
     assert len(UnitaryReconstruction(ghz(6)).circuits()) == 65 * 28 + 2
+
+
+def standard_scores(result, terms):
+    """Return each term's error in units of its error bar, and the bars."""
+    found = result.error_terms
+    errors, bars = np.array([(h.n - terms.get(p, 0), h.s) for p, h in found.items()]).T
+    return errors / bars, bars
+
+
+@pytest.mark.parametrize(("n", "method"), [(5, "pure"), (6, "pure"), (6, "balanced")])
+def test_every_term_has_an_interval_that_covers_and_any_number_can_be_significant(n, method):
+    target, rng = Operator(ghz(n)).data, np.random.default_rng(0)
+    labels = ["X" + "".join(row) for row in rng.choice(list("IXYZ"), (50, n - 1))]
+    terms = dict.fromkeys(labels, 0.015)
+    data = sampled(with_error(target, terms), method, 4000 if n == 6 else 500, target=target)
+    result = reconstruct(data, target=target)
+    scores, bars = standard_scores(result, terms)
+    assert len(scores) == len(result.detection_limits) == 4**n - 1
+    assert 0.92 < np.mean(abs(scores) < 1.96) < 0.98
+    # The rms of the d noisiest scores scatters by 1 / sqrt(2 d), at most 13%.
+    assert 0.6 < np.sqrt(np.mean(scores[np.argsort(bars)[-(2**n) :]] ** 2)) < 1.4
+    assert len(result.significant_terms) > 32
+    assert set(result.significant_terms) <= set(terms)
+
+
+@pytest.mark.parametrize(("name", "method"), [("GHZ", "pure"), ("Haar", "balanced")])
+def test_estimated_error_bars_agree_with_the_inverse_of_the_fisher_matrix(name, method):
+    gate = Operator(ghz(5) if name == "GHZ" else random_unitary(32, 0)).data
+    counts = counts_of(
+        sampled(gate, method, num_settings=40, target=gate, readout_calibration=False)
+    )
+    model, generator = StateModel(counts), ErrorGenerator(gate, gate)
+    fisher = Fisher(model, model.outputs(gate), model.initial_noise)
+    exact, estimate = (
+        ExactCovariance(fisher, model.outputs(gate), 1),
+        SampledCovariance(fisher, gate, 1),
+    )
+    variances = exact.term_variances(generator, 5)
+    ratios = np.sqrt(estimate.term_variances(generator, 5)[1:] / variances[1:])
+    assert np.quantile(ratios, [0.05, 0.5, 0.95]) == pytest.approx(1, abs=0.15)
+    assert estimate.floor == pytest.approx(exact.floor, rel=0.15)
+    noisiest = int(variances.argmax())
+    solved = estimate.variance(generator.term_gradient(noisiest))
+    assert solved == pytest.approx(variances[noisiest], rel=0.05)
+
+
+def test_the_result_does_not_depend_on_the_number_of_cores(monkeypatch):
+    target = Operator(ghz(6))
+    data, results = sampled(target, num_settings=20, target=target.data), []
+    monkeypatch.setattr(threads, "_ITEMS_PER_THREAD", 1)
+    for cores in (1, 3):
+        monkeypatch.setattr(threads, "usable_cores", lambda cores=cores: cores)
+        results.append(reconstruct(data, target=target).to_dict())
+    assert results[0] == results[1]
+
+
+@pytest.mark.parametrize("bases", ["XZ", "XY"])
+def test_a_free_direction_is_found_without_the_matrix(bases):
+    gate = np.eye(64)
+    plan = [(prep, axis * 6, 1) for prep in decode(pure_preps(6), STATES) for axis in bases]
+    model = StateModel(counts_of(TomographyData.from_records(sample(gate, plan, 100))))
+    fisher = Fisher(model, model.outputs(gate), model.initial_noise)
+    assert SampledCovariance(fisher, gate, 1).weakest > 0.7
+
+
+@pytest.mark.parametrize("gate", [random_unitary(16, 0), Operator(ghz(4))], ids=["Haar", "GHZ"])
+@pytest.mark.parametrize("axes", ["XYZ", "XZ"])
+def test_leading_output_states_without_their_matrices(gate, axes):
+    plan = [("0+r1", "".join(basis), 1) for basis in itertools.product(axes, repeat=4)]
+    counts = counts_of(TomographyData.from_records(sample(gate.data, plan, 1000, DEVICE)))
+    values, vectors = np.linalg.eigh(16 * estimate_state(counts, counts.preps[0]).matrix)
+    (state,), (gap,) = LinearOutputs(StateModel(counts)).leading_states()
+    leading = values > values[-1] - 0.5
+    assert np.linalg.norm(state.conj() @ vectors[:, leading]) > 0.999
+    assert gap == pytest.approx(values[-1] - values[-2], abs=0.2, rel=0.1)

@@ -16,9 +16,12 @@ from qiskit_unitary_recon.core import progress
 from qiskit_unitary_recon.core.counts import product_states
 from qiskit_unitary_recon.core.dense.truncation import bounds_as_gaussians
 from qiskit_unitary_recon.core.designs.shots import share_shots
+from qiskit_unitary_recon.core.error_terms import ErrorGenerator
+from qiskit_unitary_recon.core.large.fisher import Fisher
 from qiskit_unitary_recon.core.large.model import Evaluation, StateModel
 from qiskit_unitary_recon.core.methods import plan_settings
 from qiskit_unitary_recon.core.paulis import from_pauli, pauli_labels, to_pauli
+from qiskit_unitary_recon.core.unitaries import rotation
 from qiskit_unitary_recon.data.tomography_data import counts_of
 
 
@@ -53,6 +56,35 @@ def test_the_gradient_of_the_state_model():
     _, first, second = Evaluation(model, states, noise).cost_and_gradient()
     expected = np.vdot(first, by_states).real + second @ by_noise
     assert (ahead - behind) / 2 == pytest.approx(expected, rel=1e-5)
+
+
+def test_the_fisher_information_of_the_state_model():
+    model = StateModel(counts_of(sampled(random_unitary(8, 0), readout_calibration=False)))
+    rng, states = np.random.default_rng(0), model.outputs(random_unitary(8, 1).data)
+    noise, by_noise = rng.uniform(0.01, 0.1, 19), rng.normal(size=19)
+    by_states, (chunk,) = states @ (1j * from_pauli(rng.normal(size=64))), model.measurement.chunks
+    ahead, here, behind = (
+        Evaluation(model, states + t * by_states, noise + t * by_noise).predict(chunk).probabilities
+        for t in (1e-7, 0, -1e-7)
+    )
+    expected = (model.shots[0] * ((ahead - behind) / 2e-7) ** 2 / here).sum()
+    fisher = Fisher(model, states, noise)
+    first, second = fisher.product(by_states, by_noise)
+    found = np.vdot(first, by_states).real + (second - model.prior_slope(by_noise)) @ by_noise
+    assert found == pytest.approx(expected, rel=1e-6)
+    moves = np.hstack([by_states.view(float), np.tile(by_noise, (len(states), 1))])
+    in_blocks = sum(moves[i] @ block @ moves[i] for i, block in fisher.input_blocks())
+    assert in_blocks == pytest.approx(expected, rel=1e-6)
+
+
+@given(st.integers(1, 3), st.integers(0, 10**6))
+def test_how_the_terms_follow_a_change_of_the_unitary(n, seed):
+    rng, target = np.random.default_rng(seed), random_unitary(2**n, seed).data
+    unitary, change = rotation(rng.normal(size=4**n) / 2 ** (n + 1)) @ target, rng.normal(size=4**n)
+    ahead, behind = (ErrorGenerator(rotation(t * change) @ unitary, target) for t in (1e-6, -1e-6))
+    found = ErrorGenerator(unitary, target).term_map(target)
+    in_frame = target.conj().T @ from_pauli(change) @ target
+    assert found(in_frame)[1:] == pytest.approx((ahead.terms - behind.terms)[1:] / 2e-6, abs=1e-5)
 
 
 @given(st.floats(-5, 30))

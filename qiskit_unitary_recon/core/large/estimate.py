@@ -2,17 +2,25 @@
 
 import numpy as np
 
-from ..counts import Counts, product_states
+from ..counts import Counts
 from ..fit import Fit
 from ..unitaries import process_fidelity
+from .coordinates import Coordinates, noise_information
 from .correlated_noise import learn_flips
-from .covariance import complete_fit
-from .fit import Optimum, fit_unitary
+from .fisher import Fisher
+from .fit import fit_unitary
+from .minimiser import Optimum, Rates
 from .model import StateModel
 from .starts import has_paper_inputs, rank_one_outputs, spectral_starts
+from .summary import complete_fit
 
+_STATE_ITERATIONS = 6
+"""The free outputs are only a start. More steps only move work out of the unitary's fit."""
+_LEAST_STARTING_RATE = 0.005
+"""Free outputs absorb noise, so their fit leaves some rates near 0, from where they rise slowly."""
 _NOISE_ROUNDS = 3
 _SETTLED = 0.999
+"""The rounds end once one leaves this fidelity to the one before. The first usually does."""
 
 
 def estimate_large(
@@ -23,26 +31,44 @@ def estimate_large(
     The flag says that a quite different unitary explains the counts as well.
     """
     model = StateModel(single)
-    optimum, ambiguous = _maximise(model, start)
-    return complete_fit(model, optimum, all_counts), ambiguous
+    start, noise, ambiguous = _start(model, start)
+    coordinates, information = _precondition(model, start, noise)
+    optimum = fit_unitary(model, start, Rates(model, noise, information), coordinates)
+    optimum = _alternate(model, optimum, coordinates, information)
+    return complete_fit(model, optimum, all_counts, coordinates.rough_floor()), ambiguous
 
 
-def _maximise(model: StateModel, start: np.ndarray | None) -> tuple[Optimum, bool]:
-    """Alternate between the unitary and the flips that make up the noise."""
-    noise, ambiguous = None, False
+def _start(model: StateModel, given: np.ndarray | None) -> tuple[np.ndarray, np.ndarray, bool]:
+    """Return a first unitary and noise, and whether the settings leave that unitary ambiguous."""
     # The paper's phases rest on one column, which is too noisy a start at these sizes.
     if has_paper_inputs(model.counts):
-        outputs = rank_one_outputs(model, iterations=10)
-        start = outputs.nearest_unitary()
-        noise, ambiguous = outputs.noise, outputs.ambiguous
-    elif start is None:
-        starts, ambiguous = spectral_starts(model)
-        start = starts[0]
-    optimum = fit_unitary(model, start, noise)
-    inputs = product_states(model.counts.inputs[0])
+        outputs = rank_one_outputs(model, _STATE_ITERATIONS)
+        noise = np.maximum(outputs.noise, _LEAST_STARTING_RATE)
+        return outputs.nearest_unitary(), noise, outputs.ambiguous
+    if given is not None:
+        return given, model.initial_noise, False
+    starts, ambiguous = spectral_starts(model)
+    return starts[0], model.initial_noise, ambiguous
+
+
+def _precondition(
+    model: StateModel, unitary: np.ndarray, noise: np.ndarray
+) -> tuple[Coordinates, np.ndarray]:
+    """Return coordinates that suit the Fisher information, and its block for the noise."""
+    fisher = Fisher(model, model.outputs(unitary), noise)
+    coordinates = Coordinates(model.counts, model.measurement.real)
+    coordinates.adapt(fisher, unitary.astype(model.measurement.complex))
+    return coordinates, noise_information(fisher)
+
+
+def _alternate(
+    model: StateModel, optimum: Optimum, coordinates: Coordinates, information: np.ndarray
+) -> Optimum:
+    """Alternate between the flips that make up the noise, and the unitary."""
     for _ in range(_NOISE_ROUNDS):
-        noise = learn_flips(model, inputs @ optimum.point.T, optimum.noise)
-        before, optimum = optimum, fit_unitary(model, optimum.point, noise)
-        if process_fidelity(before.point, optimum.point) > _SETTLED:
+        noise = learn_flips(model, model.outputs(optimum.point), optimum.noise)
+        before = optimum.point
+        optimum = fit_unitary(model, before, Rates(model, noise, information), coordinates)
+        if process_fidelity(before, optimum.point) > _SETTLED:
             break
-    return optimum, ambiguous
+    return optimum

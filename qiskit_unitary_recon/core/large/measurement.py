@@ -1,19 +1,25 @@
 """Basis rotations of many state vectors, each in its own setting, by the tensor structure.
 
 A state of n qubits is held as a matrix whose rows are the upper half of the qubits and whose
-columns are the lower half, so a product of one-qubit maps is two small matrix products.
+columns are the lower half, so a product of one-qubit maps is two small matrix products. Complex
+numbers are held as pairs of real ones, because BLAS multiplies small real matrices far faster.
 """
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
-import scipy.sparse
 
 from ..counts import KETS, Counts
 from ..paulis import from_digits
+from ..threads import map_on_cores
 
+_Result = TypeVar("_Result")
 _CHUNK_ENTRIES = 32_768
-"""Small enough for a chunk's temporaries to stay in the processor's cache."""
+"""Outcomes in a chunk: few enough for its temporary arrays to stay in the processor's cache."""
+_SINGLE_PRECISION_QUBITS = 5
+"""From here on time matters, and the rounding of 1e-7 lies far below the shot noise."""
 _ROTATIONS = KETS.conj().reshape(3, 2, 2)
 
 
@@ -26,64 +32,86 @@ def product_table(matrices: np.ndarray) -> np.ndarray:
     return table
 
 
-class Grouping:
-    """Sums rows into the entries of a table that they were read from."""
+def _real_rotations(num_qubits: int, dtype: np.dtype) -> np.ndarray:
+    """Return each setting's rotation as a real matrix, shape (3^k, 2^(k+1), 2^(k+1)).
 
-    def __init__(self, index: np.ndarray) -> None:
-        self.index = index
-        self._entries, rows = np.unique(index, return_inverse=True)
-        ones = np.ones(len(index), dtype=np.float32)
-        self._sum = scipy.sparse.csr_array((ones, (rows, np.arange(len(index)))))
-
-    def add(self, table: np.ndarray, values: np.ndarray) -> None:
-        sums = self._sum @ values.reshape(len(values), -1)
-        table[self._entries] += sums.reshape(-1, *table.shape[1:])
+    It takes real and imaginary parts that alternate, and gives all real parts first.
+    """
+    table = product_table(np.broadcast_to(_ROTATIONS, (num_qubits, 3, 2, 2)))
+    columns = np.stack([table, 1j * table], axis=-1).reshape(len(table), table.shape[1], -1)
+    return np.concatenate([columns.real, columns.imag], axis=1).astype(dtype)
 
 
 @dataclass(frozen=True)
 class Chunk:
-    """Some rows of the counts, with their input and the settings of their two halves."""
+    """R rows of the counts that are worked on together."""
 
-    rows: slice
-    inputs: Grouping
-    upper: Grouping
-    lower: Grouping
+    number: int
+    rows: np.ndarray
+    inputs: np.ndarray
+    """Each row's input, ascending."""
+    upper: np.ndarray
+    """The setting of each row's upper qubits, read in base 3."""
+    lower: np.ndarray
+    bases: np.ndarray
+    """Shape (R, n)."""
+    membership: np.ndarray
+    """1 where a row belongs to an input of `input_range`, shape (inputs, R)."""
+
+    @property
+    def input_range(self) -> slice:
+        return slice(self.inputs[0], self.inputs[-1] + 1)
 
 
 class Measurement:
-    """The settings of a set of counts."""
+    """The settings of a set of counts. Outcomes have the shape (R, *`shape`)."""
 
     def __init__(self, counts: Counts) -> None:
         n = counts.num_qubits
         self.split = n // 2
         self.shape = (2**self.split, 2 ** (n - self.split))
-        # Where time matters, the shot noise is far above single-precision rounding.
-        self.real = np.dtype("float32" if n > 6 else "float64")
+        self.real = np.dtype("float32" if n >= _SINGLE_PRECISION_QUBITS else "float64")
         self.complex = np.result_type(self.real, np.complex64)
-        self._upper, self._lower = (
-            product_table(np.broadcast_to(_ROTATIONS, (size, 3, 2, 2))).astype(self.complex)
-            for size in (self.split, n - self.split)
-        )
-        self._upper_back = self._upper.conj().swapaxes(1, 2).copy()
-        self._lower_back = self._lower.conj()
-        self._lower = self._lower.swapaxes(1, 2).copy()
-        upper, lower = (from_digits(half, 3) for half in np.hsplit(counts.bases, [self.split]))
-        step = max(1, _CHUNK_ENTRIES >> n)
+        self._upper = _real_rotations(self.split, self.real)
+        self._lower_back = _real_rotations(n - self.split, self.real)
+        self._upper_back = self._upper.swapaxes(1, 2).copy()
+        self._lower = self._lower_back.swapaxes(1, 2).copy()
+        order, step = np.argsort(counts.inputs[1], kind="stable"), max(1, _CHUNK_ENTRIES >> n)
         self.chunks = [
-            Chunk(rows, *(Grouping(index[rows]) for index in (counts.inputs[1], upper, lower)))
-            for rows in (slice(start, start + step) for start in range(0, len(upper), step))
+            self._chunk(number, order[start : start + step], counts)
+            for number, start in enumerate(range(0, len(order), step))
         ]
+
+    def _chunk(self, number: int, rows: np.ndarray, counts: Counts) -> Chunk:
+        inputs, bases = counts.inputs[1][rows], counts.bases[rows]
+        upper, lower = (from_digits(half, 3) for half in np.hsplit(bases, [self.split]))
+        membership = np.arange(inputs[0], inputs[-1] + 1)[:, None] == inputs
+        return Chunk(number, rows, inputs, upper, lower, bases, membership.astype(self.real))
+
+    def each(self, function: Callable[[Chunk], _Result]) -> Iterator[tuple[Chunk, _Result]]:
+        """Yield each chunk, in order, with what ``function`` makes of it."""
+        return zip(self.chunks, map_on_cores(function, self.chunks), strict=True)
 
     def fold(self, states: np.ndarray) -> np.ndarray:
         """Return state vectors, shape (P, d), in the form that `rotate` takes."""
-        return np.ascontiguousarray(states, dtype=self.complex).reshape(-1, *self.shape)
+        pairs = np.ascontiguousarray(states, dtype=self.complex).view(self.real)
+        return pairs.reshape(len(states), self.shape[0], -1)
 
     def rotate(self, states: np.ndarray, chunk: Chunk) -> np.ndarray:
-        """Return the amplitude of every outcome of the chunk's rows."""
-        upper, lower = self._upper[chunk.upper.index], self._lower[chunk.lower.index]
-        return upper @ states[chunk.inputs.index] @ lower
+        """Return the real and imaginary part of each outcome's amplitude, (R, 2, *`shape`)."""
+        half = states.take(chunk.inputs, axis=0) @ self._lower.take(chunk.lower, axis=0)
+        whole = self._upper.take(chunk.upper, axis=0) @ half.reshape(len(half), -1, self.shape[1])
+        return whole.reshape(-1, 2, *self.shape)
 
-    def add_unrotated(self, states: np.ndarray, amplitudes: np.ndarray, chunk: Chunk) -> None:
-        """Add the adjoint of `rotate`, applied to ``amplitudes``, to ``states``."""
-        upper, lower = self._upper_back[chunk.upper.index], self._lower_back[chunk.lower.index]
-        chunk.inputs.add(states, upper @ amplitudes @ lower)
+    def unrotate(self, amplitudes: np.ndarray, chunk: Chunk) -> np.ndarray:
+        """Apply the adjoint of `rotate`. Return a state vector for each of the chunk's inputs."""
+        size, (height, width) = len(amplitudes), self.shape
+        half = self._upper_back.take(chunk.upper, axis=0) @ amplitudes.reshape(size, -1, width)
+        whole = half.reshape(size, height, -1) @ self._lower_back.take(chunk.lower, axis=0)
+        return (chunk.membership @ whole.reshape(size, -1)).view(self.complex)
+
+
+def real_product(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Return Re(a* b) for two sets of amplitudes from `Measurement.rotate`."""
+    products = first * second
+    return products[:, 0] + products[:, 1]

@@ -4,21 +4,33 @@
 
 B rotates each qubit into its measurement basis, and C misreads it at rates that depend on that
 basis: that covers relaxation, Pauli flips on each qubit, and readout error. The background b is
-1 / d, or what `correlated_noise` finds. Only products of the Jacobian with vectors are formed, so
-memory follows the counts.
+1 / d, or what `correlated_noise` finds. The vector ``noise`` holds e and then the rates of C.
+Only products of the Jacobian with vectors are formed, so memory follows the counts.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse
 
-from ..counts import Counts, confusion_matrices
-from ..fit import PROBABILITY_FLOOR, Misfit, deviance, measure_misfit, pearson_sums
-from ..paulis import apply_local, digits, from_pauli, to_pauli
-from .measurement import Chunk, Measurement, product_table
+from ..counts import Counts, product_states
+from ..fit import PROBABILITY_FLOOR, Misfit, measure_misfit, pearson_sums
+from ..paulis import apply_local, from_pauli, to_pauli
+from .measurement import Chunk, Measurement, real_product
+from .misreading import Misreading
 
-_STIFFNESS = 5.0
+_CONTRAST_PRIOR = 5.0
+"""The k of `StateModel.prior_slope`. At five qubits it lets the contrasts of a qubit's bases differ
+by 1 / sqrt(k d^2) = 1.4%, which is the size of relaxation during a gate of that width."""
+CONTRAST_UNCERTAINTY = 0.01
+"""Relative. An error is seen through contrasts that the prior may have taken from other bases."""
+_SPARSE_SHARE = 0.02
+"""The paper's inputs are all but the identity matrix. From seven qubits on a sparse one pays."""
+_INITIAL_RATE = 0.01
+"""Typical of readout on today's devices. It is only where the fit starts."""
+_LARGEST_MISREADING = 0.4
+"""At 0.5 a reading would say nothing, and C would have no inverse."""
 
 
 def split_noise(noise: np.ndarray) -> tuple[float, np.ndarray]:
@@ -26,177 +38,146 @@ def split_noise(noise: np.ndarray) -> tuple[float, np.ndarray]:
     return float(noise[0]), noise[1:].reshape(-1, 3, 2)
 
 
-class _Confusion:
-    """The confusion matrices of half of the qubits in each of their settings."""
-
-    def __init__(self, flips: np.ndarray, dtype: np.dtype) -> None:
-        matrices = confusion_matrices(flips).astype(dtype)
-        self.table = product_table(matrices)
-        self.transposed = self.table.swapaxes(1, 2).copy()
-        self._bases = np.eye(3, dtype=dtype)[digits(3, len(flips))]
-        self._slopes = np.zeros((len(self.table), len(flips), 2, self.table[0].size), dtype)
-        for qubit, outcome in np.ndindex(len(flips), 2):
-            changed = matrices.copy()
-            changed[qubit] = confusion_matrices(np.eye(2)[outcome]) - np.eye(2)
-            self._slopes[:, qubit, outcome] = product_table(changed).reshape(len(self.table), -1)
-
-    def push(self, flips: np.ndarray) -> np.ndarray:
-        """Return the change of `table` for a change of the rates."""
-        rates = np.einsum("sqb,qbo->sqo", self._bases, flips.astype(self.table.dtype))
-        return np.einsum("sqo,sqoe->se", rates, self._slopes).reshape(self.table.shape)
-
-    def pull(self, gradient: np.ndarray) -> np.ndarray:
-        """Return the gradient by the rates for a gradient by `table`."""
-        flat = gradient.reshape(len(gradient), -1)
-        return np.einsum("sqb,sqo->qbo", self._bases, np.einsum("sqoe,se->sqo", self._slopes, flat))
-
-
-@dataclass(frozen=True)
-class _Prediction:
-    """The steps from amplitudes to probabilities for one chunk."""
-
-    amplitudes: np.ndarray
-    ideal: np.ndarray
-    washed_out: np.ndarray
-    """The background less `ideal`."""
-    mixed: np.ndarray
-    half_read: np.ndarray
-    probabilities: np.ndarray
-
-
 class StateModel:
-    """The model for counts of a single application."""
+    """The model for counts of a single application. Its lists have an entry for each chunk."""
 
     def __init__(self, counts: Counts) -> None:
-        self.counts = counts
-        self.measurement = Measurement(counts)
-        self.observed = counts.table.astype(self.measurement.real).reshape(
-            -1, *self.measurement.shape
-        )
-        self.shots = counts.shots.astype(self.measurement.real)[:, None, None]
-        self.flip_shares = np.full(4**counts.num_qubits, 4.0**-counts.num_qubits)
+        n, self.counts = counts.num_qubits, counts
+        self.measurement = measurement = Measurement(counts)
+        self.shots, self.frequencies = [], []
+        for chunk in measurement.chunks:
+            shots = counts.shots[chunk.rows, None, None].astype(measurement.real)
+            observed = counts.table[chunk.rows].astype(measurement.real)
+            self.shots.append(shots)
+            self.frequencies.append(observed.reshape(-1, *measurement.shape) / shots)
+        inputs = product_states(counts.inputs[0]).astype(measurement.complex)
+        sparse = np.count_nonzero(inputs) < _SPARSE_SHARE * inputs.size
+        self._inputs = scipy.sparse.csr_array(inputs) if sparse else inputs
+        self._conjugates = self._inputs.conj().T
+        self.flip_shares = np.full(4**n, 4.0**-n)
         """How the noise e is shared between the Pauli flips."""
-        white = self.measurement.real.type(2.0**-counts.num_qubits)
-        self.background = np.broadcast_to(white, self.observed.shape)
-        self.initial_noise = np.full(1 + 6 * counts.num_qubits, 0.01)
-        self.noise_limits = np.r_[1.0, np.full(6 * counts.num_qubits, 0.4)]
+        self.background = [np.array(2.0**-n, measurement.real)] * len(measurement.chunks)
+        self.initial_noise = np.full(1 + 6 * n, _INITIAL_RATE)
+        self.noise_limits = np.r_[1.0, np.full(6 * n, _LARGEST_MISREADING)]
+
+    def outputs(self, matrix: np.ndarray) -> np.ndarray:
+        """Return what a matrix makes of each input, shape (P, d)."""
+        return self._inputs @ matrix.T
+
+    def by_matrix(self, by_outputs: np.ndarray) -> np.ndarray:
+        """Turn a gradient by `outputs` into one by the matrix."""
+        return (self._conjugates @ by_outputs).T
 
     def prior_slope(self, noise: np.ndarray) -> np.ndarray:
-        """Return the gradient of a quadratic cost on a qubit's contrast differing between bases.
+        """Return the gradient of the Gaussian prior k d^2 sum (c - mean c)^2 / 2.
 
-        Where no output points along some axis, nothing measures the contrast there, and the fit
-        would shrink it to explain shot noise. That pull grows with the d^2 unknowns, so this does.
+        c is a qubit's contrast in one basis, and the mean is over its three bases. Where no output
+        points along some axis, nothing measures the contrast there, and the fit would shrink it to
+        explain shot noise. That pull grows with the d^2 unknowns, so the prior does too.
         """
         losses = split_noise(noise)[1].sum(axis=2)
         spread = losses - losses.mean(axis=1, keepdims=True)
-        return _STIFFNESS * 4.0**self.counts.num_qubits * np.r_[0, np.repeat(spread, 2)]
+        return _CONTRAST_PRIOR * 4.0**self.counts.num_qubits * np.r_[0, np.repeat(spread, 2)]
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """The model's steps for one chunk."""
+
+    amplitudes: np.ndarray
+    """B psi."""
+    by_depolarising: np.ndarray
+    """b - |B psi|^2, the derivative by e of what C acts on."""
+    probabilities: np.ndarray
+
+
+Gradient = tuple[np.ndarray, np.ndarray]
+"""By the states and by the noise. The first is the G whose change is Re <G, change of states>."""
 
 
 class Evaluation:
-    """A `StateModel` at given output states, shape (P, d), and noise.
-
-    A gradient by the states is the G for which the change is Re <G, change of the states>.
-    """
+    """A `StateModel` at given output states, shape (P, d), and noise."""
 
     def __init__(self, model: StateModel, states: np.ndarray, noise: np.ndarray) -> None:
-        self._model, self._measurement = model, model.measurement
-        self._dimension = states.shape[1]
-        self._states = self._measurement.fold(states)
-        self._noise = noise
-        self._depolarising, flips = split_noise(noise)
-        self._upper, self._lower = (
-            _Confusion(half, self._measurement.real)
-            for half in np.split(flips, [self._measurement.split])
-        )
-        self._amplitudes: dict[int, np.ndarray] = {}
+        self.model, self.noise, self._measurement = model, noise, model.measurement
+        self._shape, self._states = states.shape, model.measurement.fold(states)
+        self._depolarising, rates = split_noise(noise)
+        self._misreading = Misreading(rates, model.measurement)
 
-    def _predict(self, chunk: Chunk, *, keep: bool = False) -> _Prediction:
-        amplitudes = self._amplitudes.get(chunk.rows.start)
-        if amplitudes is None:
-            amplitudes = self._measurement.rotate(self._states, chunk)
-        if keep:
-            self._amplitudes[chunk.rows.start] = amplitudes
-        ideal = amplitudes.real**2 + amplitudes.imag**2
-        washed_out = self._model.background[chunk.rows] - ideal
-        mixed = ideal + self._depolarising * washed_out
-        half_read = mixed @ self._lower.transposed[chunk.lower.index]
-        probabilities = self._upper.table[chunk.upper.index] @ half_read
+    def predict(self, chunk: Chunk) -> Prediction:
+        amplitudes = self._measurement.rotate(self._states, chunk)
+        ideal = real_product(amplitudes, amplitudes)
+        by_depolarising = self.model.background[chunk.number] - ideal
+        probabilities = self._misreading.apply(ideal + self._depolarising * by_depolarising, chunk)
         np.maximum(probabilities, PROBABILITY_FLOOR, out=probabilities)
-        return _Prediction(amplitudes, ideal, washed_out, mixed, half_read, probabilities)
+        return Prediction(amplitudes, by_depolarising, probabilities)
 
-    def _empty_gradient(self) -> list[np.ndarray]:
-        tables = (np.zeros(half.table.shape) for half in (self._upper, self._lower))
-        return [np.zeros_like(self._states), np.zeros(1), *tables]
+    def change(
+        self, chunk: Chunk, at: Prediction, states: np.ndarray | None, noise: np.ndarray | None
+    ) -> np.ndarray:
+        """Return dp for a change of the states, in the form of `fold`, or the noise, or both."""
+        mixed = 0.0 if noise is None else float(noise[0]) * at.by_depolarising
+        if states is not None:
+            overlap = real_product(at.amplitudes, self._measurement.rotate(states, chunk))
+            mixed = mixed + 2 * (1 - self._depolarising) * overlap
+        change = self._misreading.apply(np.asarray(mixed), chunk)
+        if noise is not None:
+            change += self._misreading.change(at.probabilities, split_noise(noise)[1], chunk)
+        return change
 
-    def _pull(
-        self, gradient: list[np.ndarray], chunk: Chunk, at: _Prediction, weights: np.ndarray
-    ) -> None:
-        """Add the gradient of sum(weights * probabilities)."""
-        states, depolarising, upper, lower = gradient
-        chunk.upper.add(upper, weights @ at.half_read.swapaxes(1, 2))
-        weights = self._upper.transposed[chunk.upper.index] @ weights
-        chunk.lower.add(lower, weights.swapaxes(1, 2) @ at.mixed)
-        weights = weights @ self._lower.table[chunk.lower.index]
-        depolarising += np.vdot(weights, at.washed_out)
-        self._measurement.add_unrotated(states, weights * at.amplitudes, chunk)
+    def gradient(self, weigh: Callable[[Chunk], tuple[Prediction, np.ndarray]]) -> Gradient:
+        """Return the gradient of sum(w p), where ``weigh`` gives a chunk's prediction and its w."""
 
-    def _finish(self, gradient: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        states, depolarising, upper, lower = gradient
-        flips = np.concatenate([self._upper.pull(upper), self._lower.pull(lower)])
-        states = 2 * (1 - self._depolarising) * states.reshape(len(states), -1)
-        return states, np.r_[depolarising, flips.ravel()]
+        def of_chunk(chunk: Chunk) -> tuple[np.ndarray, float, np.ndarray]:
+            at, weights = weigh(chunk)
+            by_rates = self._misreading.gradient(at.probabilities, weights, chunk)
+            weights = self._misreading.apply_transposed(weights, chunk)
+            by_states = self._measurement.unrotate(weights[:, None] * at.amplitudes, chunk)
+            return by_states, float(np.vdot(weights, at.by_depolarising)), by_rates
+
+        states, noise = np.zeros(self._shape, self._measurement.complex), np.zeros(len(self.noise))
+        for chunk, (by_states, by_depolarising, by_rates) in self._measurement.each(of_chunk):
+            states[chunk.input_range] += by_states
+            noise[0] += by_depolarising
+            noise[1:] += by_rates
+        return 2 * (1 - self._depolarising) * states, noise
 
     def cost_and_gradient(self) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return the deviance, and its gradients by the states and by the noise."""
-        cost, gradient = 0.0, self._empty_gradient()
-        for chunk in self._measurement.chunks:
-            at = self._predict(chunk)
-            observed, shots = self._model.observed[chunk.rows], self._model.shots[chunk.rows]
-            cost += deviance(observed, np.multiply(shots, at.probabilities, dtype=float))
-            self._pull(gradient, chunk, at, shots - observed / at.probabilities)
-        by_states, by_noise = self._finish(gradient)
-        slope = self._model.prior_slope(self._noise)
-        return cost + float(slope @ self._noise) / 2, by_states, by_noise + slope
+        """Return minus the log-likelihood with the prior, and its `Gradient`.
 
-    def ratios(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Yield, for each chunk, the ideal probabilities and C^T (counts / p)."""
-        for chunk in self._measurement.chunks:
-            at = self._predict(chunk)
-            ratio = self._model.observed[chunk.rows] / at.probabilities
-            ratio = self._upper.transposed[chunk.upper.index] @ ratio
-            yield at.ideal, ratio @ self._lower.table[chunk.lower.index]
+        With N shots and r = frequency / p it is sum N p (r log r - r + 1). In this form nothing
+        large cancels, so single precision is enough.
+        """
+        costs = np.zeros(len(self._measurement.chunks))
 
-    def fisher_product(
-        self, states: np.ndarray, noise: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the Fisher information times a change of the states and the noise."""
-        depolarising, flips = split_noise(noise)
-        upper_change = self._upper.push(flips[: self._measurement.split])
-        lower_change = self._lower.push(flips[self._measurement.split :]).swapaxes(1, 2).copy()
-        states = self._measurement.fold(2 * (1 - self._depolarising) * states)
-        gradient = self._empty_gradient()
-        for chunk in self._measurement.chunks:
-            at, shots = self._predict(chunk, keep=True), self._model.shots[chunk.rows]
-            upper, lower = chunk.upper.index, chunk.lower.index
-            change = (at.amplitudes.conj() * self._measurement.rotate(states, chunk)).real
-            change = change + depolarising * at.washed_out
-            change = change @ self._lower.transposed[lower] + at.mixed @ lower_change[lower]
-            change = self._upper.table[upper] @ change + upper_change[upper] @ at.half_read
-            # As in the channel fit; here an outcome's share of one shot sets the scale.
-            rare = np.minimum(0.3 / shots, 0.03 / self._dimension)
-            self._pull(gradient, chunk, at, change * shots / np.maximum(at.probabilities, rare))
-        by_states, by_noise = self._finish(gradient)
-        return by_states, by_noise + self._model.prior_slope(noise)
+        def weigh(chunk: Chunk) -> tuple[Prediction, np.ndarray]:
+            at, shots = self.predict(chunk), self.model.shots[chunk.number]
+            ratio = self.model.frequencies[chunk.number] / at.probabilities
+            shortfall = 1 - ratio
+            terms = ratio * np.log(np.maximum(ratio, PROBABILITY_FLOOR)) + shortfall
+            rows = np.vecdot(
+                terms.reshape(len(shots), -1), at.probabilities.reshape(len(shots), -1)
+            )
+            costs[chunk.number] = rows.astype(float) @ shots.ravel()
+            return at, shots * shortfall
+
+        by_states, by_noise = self.gradient(weigh)
+        slope = self.model.prior_slope(self.noise)
+        return float(costs.sum() + slope @ self.noise / 2), by_states, by_noise + slope
 
     def misfit(self, num_parameters: int) -> Misfit:
-        """Compare the counts with the prediction."""
-        counts = self._model.counts
-        sums = np.zeros((len(self._states), 2))
-        for chunk in self._measurement.chunks:
+        """Compare the counts with the prediction, by Pearson's chi-squared."""
+        counts = self.model.counts
+
+        def of_chunk(chunk: Chunk) -> np.ndarray:
             shots = counts.shots[chunk.rows, None]
-            expected = shots * self._predict(chunk).probabilities.reshape(len(shots), -1)
-            chunk.inputs.add(sums, pearson_sums(counts.table[chunk.rows], expected, shots).T)
-        return measure_misfit(sums.T, np.bincount(counts.inputs[1], counts.shots), num_parameters)
+            expected = shots * self.predict(chunk).probabilities.reshape(len(shots), -1)
+            return pearson_sums(counts.table[chunk.rows], expected, shots) @ chunk.membership.T
+
+        sums = np.zeros((2, len(self._states)))
+        for chunk, part in self._measurement.each(of_chunk):
+            sums[:, chunk.input_range] += part
+        return measure_misfit(sums, np.bincount(counts.inputs[1], counts.shots), num_parameters)
 
 
 def noisy_spectrum(state: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -5,17 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse.linalg
 
-from ..counts import Counts, product_states, pure_preps
+from ..counts import Counts, pure_preps
 from ..paper.closed_form import gram_schmidt
 from ..paper.tomography import estimate_state
-from ..paulis import from_digits, from_pauli, measured_paulis, walsh
+from ..paulis import from_digits, from_pauli
 from ..progress import progress
 from ..unitaries import nearest_unitary
 from .fit import fit_states
 from .model import StateModel
+from .outputs import LinearOutputs
 
 _LEAST_GAP = 0.3
 """In units of a Pauli expectation. One measured stabiliser that tells two states apart gives 2."""
+_DENSE_EIGENSOLVER = 64
+"""Up to this size a full diagonalisation takes about a millisecond, and ARPACK gains nothing."""
 
 
 @dataclass(frozen=True)
@@ -47,18 +50,13 @@ def has_paper_inputs(counts: Counts) -> bool:
 def rank_one_outputs(model: StateModel, iterations: int) -> RankOneOutputs:
     """Take the leading eigenvector of each output's measured Paulis, and refine by likelihood."""
     counts = model.counts
-    states, gaps = [], []
-    for prep in progress("Output states", counts.inputs[0], "input"):
-        expectations = estimate_state(counts, prep).expectations.astype(model.measurement.real)
-        values, vectors = _leading_pair(from_pauli(expectations))
-        states.append(vectors[:, 0] / np.linalg.norm(vectors[:, 0].astype(complex)))
-        gaps.append(values[0] - values[1])
-    best = fit_states(model, np.array(states, dtype=complex), iterations)
+    states, gaps = _leading_states(model)
+    best = fit_states(model, states, iterations)
     order = np.searchsorted(
         from_digits(counts.inputs[0], 6), from_digits(pure_preps(counts.num_qubits), 6)
     )
     outputs = best.point[order]
-    return RankOneOutputs(outputs[:-1].T, outputs[-1], best.noise, min(gaps) < _LEAST_GAP)
+    return RankOneOutputs(outputs[:-1].T, outputs[-1], best.noise, bool(gaps.min() < _LEAST_GAP))
 
 
 def pure_closed_form(single: Counts) -> np.ndarray:
@@ -73,26 +71,15 @@ def spectral_starts(model: StateModel) -> tuple[list[np.ndarray], bool]:
     M_i is the traceless part of the estimate of input rho_i's output. The flag says that the
     leading eigenvalue is degenerate.
     """
-    counts, measurement = model.counts, model.measurement
+    counts = model.counts
     dimension = 2**counts.num_qubits
-    inputs = product_states(counts.inputs[0])
-    diagonals: np.ndarray = np.zeros(counts.table.shape, dtype=measurement.real)
-    for prep in counts.inputs[0]:
-        rows, estimate = counts.rows_with(prep), estimate_state(counts, prep)
-        paulis = measured_paulis(counts.bases[rows])
-        shares = (paulis > 0) * counts.shots[rows, None] / estimate.shots[paulis]
-        diagonals[rows] = walsh(shares * estimate.expectations[paulis])
-    diagonals = diagonals.reshape(-1, *measurement.shape)
+    outputs = LinearOutputs(model)
 
     def apply(vector: np.ndarray) -> np.ndarray:
         bar.update()
-        outputs = measurement.fold(inputs @ vector.reshape(dimension, dimension).T)
-        result = np.zeros_like(outputs)
-        for chunk in measurement.chunks:
-            amplitudes = diagonals[chunk.rows] * measurement.rotate(outputs, chunk)
-            measurement.add_unrotated(result, amplitudes, chunk)
+        result = outputs.apply(model.outputs(vector.reshape(dimension, dimension)))
         # The shift keeps the operator from being zero, which the eigensolver cannot start on.
-        return (result.reshape(len(inputs), -1).T @ inputs.conj()).ravel() + vector.ravel()
+        return model.by_matrix(result).ravel() + vector.ravel()
 
     with progress("Starting estimate") as bar:
         size = dimension**2
@@ -104,12 +91,20 @@ def spectral_starts(model: StateModel) -> tuple[list[np.ndarray], bool]:
     return starts, bool(values[0] - values[1] < _LEAST_GAP)
 
 
-def _leading_pair(
-    operator: np.ndarray | scipy.sparse.linalg.LinearOperator,
-) -> tuple[np.ndarray, np.ndarray]:
+def _leading_states(model: StateModel) -> tuple[np.ndarray, np.ndarray]:
+    """Return the leading eigenvector of each output's measured Paulis, and its gap to the next."""
+    counts = model.counts
+    if 2**counts.num_qubits > _DENSE_EIGENSOLVER:
+        return LinearOutputs(model).leading_states()
+    expectations = [estimate_state(counts, prep).expectations for prep in counts.inputs[0]]
+    values, vectors = np.linalg.eigh(from_pauli(np.array(expectations)))
+    return vectors[:, :, -1], values[:, -1] - values[:, -2]
+
+
+def _leading_pair(operator: scipy.sparse.linalg.LinearOperator) -> tuple[np.ndarray, np.ndarray]:
     """Return the two largest eigenvalues of a Hermitian operator, descending, and their vectors."""
     size = operator.shape[0]
-    if size <= 64:
+    if size <= _DENSE_EIGENSOLVER:
         values, vectors = np.linalg.eigh(operator @ np.eye(size))
     else:
         start = np.random.default_rng(0).standard_normal(int(size)).astype(operator.dtype)

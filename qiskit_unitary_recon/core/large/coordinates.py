@@ -1,0 +1,142 @@
+"""Coordinates x for a small change U exp(-i H) of a unitary, in which F is near the identity.
+
+    H = sum_Q s_Q x_Q Q,    s_Q = F_QQ^(-1/2)
+
+This is Jacobi's preconditioner in the Pauli basis. It speeds up the fit and every solve with F.
+
+The paper's inputs fix the diagonal of H through rho_P alone, which sees only the sums of the rows
+of H. For them the Z-type coordinates give those sums in place of the diagonal.
+"""
+
+from functools import cache
+
+import numpy as np
+
+from ..counts import Counts, basis_preps, pure_preps
+from ..paulis import from_pauli, kron, to_pauli, walsh
+from .fisher import Fisher
+from .model import StateModel
+
+_SCORES_IN_A_CLASS = 256
+"""So many squares give a class's mean to sqrt(2 / 256) = 9%, which a preconditioner tolerates."""
+_NOISE_CHUNKS = 3
+"""They hold some hundreds of rows, which is enough to precondition 6 n + 1 rates."""
+_LEAST_INFORMATION = 0.01
+"""As a share of the average. A direction that the counts leave free must not get huge steps."""
+
+
+class Coordinates:
+    """The map from x, shape (d^2,), to H. At first s follows from the number of shots alone."""
+
+    def __init__(self, counts: Counts, dtype: np.dtype) -> None:
+        n, total = counts.num_qubits, float(counts.shots.sum())
+        self._dtype, self._num_qubits = dtype, n
+        self._z_type = np.flatnonzero(kron([np.array([1, 0, 0, 1])] * n))
+        self._row_sums = bool(counts.rows_with(pure_preps(n)).all())
+        self.scales = np.full(4**n, (2 * total) ** -0.5)
+        if self._row_sums:
+            phase_shots = total - counts.shots[counts.rows_with(basis_preps(n))].sum()
+            self.scales[self._z_type] = (2 * max(phase_shots, 1)) ** -0.5
+
+    def generator(self, x: np.ndarray) -> np.ndarray:
+        """Return H."""
+        generator = from_pauli((self.scales * x).astype(self._dtype))
+        if self._row_sums:
+            off_diagonal = generator.real.sum(axis=1) - generator.diagonal().real
+            generator[np.diag_indices(len(generator))] -= off_diagonal
+        return generator
+
+    def pull(self, gradient: np.ndarray) -> np.ndarray:
+        """Return the gradient by x of Re <gradient, H>."""
+        if self._row_sums:
+            diagonal = gradient.diagonal().real
+            gradient = gradient - diagonal[:, None] + np.diag(diagonal)
+        return self.scales * to_pauli(gradient)
+
+    def adapt(self, fisher: Fisher, unitary: np.ndarray) -> None:
+        """Set s from the Fisher information at ``unitary``.
+
+        F_QQ is the variance of a random score, pooled over Paulis that the design treats alike.
+        """
+        counts, squares = fisher.model.counts, np.zeros(len(self.scales))
+        count = max(1, 2 * _SCORES_IN_A_CLASS >> self._num_qubits)
+        for seed in range(count):
+            by_states = fisher.random_score(seed)[0]
+            squares += self.pull(1j * unitary.conj().T @ fisher.model.by_matrix(by_states)) ** 2
+        information = self.pool(squares, np.full(len(squares), float(count)))
+        phase_rows = counts.rows_with(pure_preps(self._num_qubits)[-1])
+        if self._row_sums and phase_rows.any():
+            exact = _phase_information(fisher, counts.select(phase_rows), unitary)
+            information[self._z_type] = exact * self.scales[self._z_type] ** 2
+        information[0] = 1
+        self.scales = self.scales / np.sqrt(np.maximum(information, _LEAST_INFORMATION))
+
+    def rough_floor(self) -> float:
+        """Return about how much infidelity shot noise adds: the sum of 1 / F_QQ."""
+        return float(self.scales[1:] @ self.scales[1:])
+
+    def pool(self, values: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """Return a smooth estimate of values / expected for each Pauli, shape (d^2,).
+
+        It is a product of one factor for each of a Pauli's `_classes`, found by iterative
+        proportional fitting: each factor in turn is set to make its class's sums agree.
+        """
+        ratio = np.ones(len(values))
+        axes = (2,) if self._row_sums else (0, 1, 2) * 2
+        for classes in (_classes(self._num_qubits, axis) for axis in axes):
+            found, fitted = (np.bincount(classes[1:], v[1:]) for v in (values, ratio * expected))
+            ratio *= np.divide(found, fitted, out=np.ones(len(found)), where=fitted > 0)[classes]
+        return ratio
+
+
+@cache
+def _classes(num_qubits: int, axis: int) -> np.ndarray:
+    """Label the Paulis by what they do to the product states along an axis, shape (d^2,).
+
+    Paulis that flip the same qubits of those states differ only by phases. These are all real or
+    all imaginary, which splits them into two classes, each seen alike by the same circuits.
+    """
+    flips = np.array([0, *(np.arange(3) != axis)])
+    imaginary = np.arange(4) == 1 + (axis + 2) % 3
+    flipped, parity = np.zeros(1, dtype=int), np.zeros(1, dtype=bool)
+    for _ in range(num_qubits):
+        flipped, parity = (
+            (2 * flipped[:, None] + flips).ravel(),
+            (parity[:, None] ^ imaginary).ravel(),
+        )
+    return 2 * flipped + parity
+
+
+def _phase_information(whole: Fisher, counts: Counts, unitary: np.ndarray) -> np.ndarray:
+    """Return F_QQ for each Z-type Pauli from the counts of rho_P, shape (d,).
+
+    These terms cannot be pooled: each is seen by its own few settings of this one input.
+    """
+    outputs = walsh(unitary).T / len(unitary) ** 0.5
+    fisher = Fisher(StateModel(counts), outputs[:1], whole.evaluation.noise, whole.floor)
+    slopes = (
+        fisher.state_slopes(c, -1j * outputs[:, None]) for c in fisher.model.measurement.chunks
+    )
+    return sum((np.einsum("kro,kro->k", part, part) for part in slopes), np.zeros(len(unitary)))
+
+
+def noise_information(fisher: Fisher) -> np.ndarray:
+    """Return the block of F for the noise, with the prior, roughly: from some of the rows."""
+    # The first chunk holds rho_P, which no other stands for.
+    first, *others = fisher.model.measurement.chunks
+    some, information = others[:: len(others) // _NOISE_CHUNKS + 1], fisher.prior_curvature()
+    for chunk in (first, *some):
+        slopes = fisher.noise_slopes(chunk).reshape(len(information), -1).astype(float)
+        information += slopes @ slopes.T * (1 if chunk is first else len(others) / len(some))
+    return information
+
+
+def noise_scales(fisher: Fisher) -> np.ndarray:
+    """Return a matrix S for which the noise S y has an information near the identity in y."""
+    return inverse_root(noise_information(fisher))
+
+
+def inverse_root(information: np.ndarray) -> np.ndarray:
+    """Return (F + 1)^(-1/2). The 1 says that no rate is in doubt by more than 1."""
+    values, vectors = np.linalg.eigh(information)
+    return vectors / np.sqrt(values.clip(0) + 1) @ vectors.T

@@ -1,0 +1,111 @@
+"""The Fisher information F = J^T W J of a `StateModel`, as products with vectors.
+
+J holds the derivatives of the probabilities p by the output states and the noise, and W = N / p
+for N shots.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from ..paulis import qubit_count
+from .measurement import Chunk, real_product
+from .model import Evaluation, Gradient, Prediction, StateModel
+
+_RAREST_COUNT, _RAREST_SHARE = 0.3, 0.03
+"""W treats an outcome as at least this common: 0.3 counts, or 3% of 1 / d if that is less. The fit
+can put p near 0 for an outcome that was not seen, and 1 / p would then claim information that the
+counts do not hold."""
+_DARK = 10.0
+"""An outcome is dark below this many times floor / d, the mean |a|^2 that shot noise gives it."""
+_DARK_SLOPE = 0.3
+"""The share of its slope that a dark outcome keeps. For GHZ circuits on six qubits the true
+infidelity was 1.7 times the floor with all of it, and equal to the floor with this share."""
+
+
+class Fisher:
+    """F at given output states, shape (P, d), and noise.
+
+    ``floor`` is the infidelity that shot noise has added to those states. An outcome that is dark
+    for the true state then has a small amplitude a, and the slope 2 a of |a|^2 promises information
+    that is not there. So most of the slope of such an outcome is discounted.
+    """
+
+    def __init__(
+        self, model: StateModel, states: np.ndarray, noise: np.ndarray, floor: float = 0.0
+    ) -> None:
+        self.model, self.floor, self._shape = model, floor, states.shape
+        self.evaluation = Evaluation(model, states, noise)
+        self._predictions = [at for _, at in model.measurement.each(self._predict)]
+
+    def _predict(self, chunk: Chunk) -> Prediction:
+        at = self.evaluation.predict(chunk)
+        ideal = real_product(at.amplitudes, at.amplitudes)[:, None]
+        dark = ideal < _DARK * self.floor / self._shape[1]
+        return replace(at, amplitudes=np.where(dark, _DARK_SLOPE * at.amplitudes, at.amplitudes))
+
+    def _weights(self, chunk: Chunk) -> np.ndarray:
+        shots = self.model.shots[chunk.number]
+        rarest = np.minimum(_RAREST_COUNT / shots, _RAREST_SHARE / self._shape[1])
+        return shots / np.maximum(self._predictions[chunk.number].probabilities, rarest)
+
+    def product(self, states: np.ndarray, noise: np.ndarray) -> Gradient:
+        """Return F, with the prior's curvature, times a change of the states and the noise."""
+        folded = self.model.measurement.fold(states)
+
+        def weigh(chunk: Chunk) -> tuple[Prediction, np.ndarray]:
+            at = self._predictions[chunk.number]
+            return at, self._weights(chunk) * self.evaluation.change(chunk, at, folded, noise)
+
+        by_states, by_noise = self.evaluation.gradient(weigh)
+        return by_states, by_noise + self.model.prior_slope(noise)
+
+    def random_score(self, seed: int) -> Gradient:
+        """Return J^T W^(1/2) z for random signs z. Its covariance is F."""
+
+        def weigh(chunk: Chunk) -> tuple[Prediction, np.ndarray]:
+            roots, rng = np.sqrt(self._weights(chunk)), np.random.default_rng([seed, chunk.number])
+            bits = np.unpackbits(rng.integers(256, size=roots.size // 8 + 1, dtype=np.uint8))
+            signs = 2 * bits[: roots.size].view(np.int8) - 1
+            return self._predictions[chunk.number], roots * signs.reshape(roots.shape)
+
+        return self.evaluation.gradient(weigh)
+
+    def state_slopes(self, chunk: Chunk, changes: np.ndarray) -> np.ndarray:
+        """Return W^(1/2) J for K changes of the states, (K, P, d), on a chunk: (K, R, d)."""
+        at, fold = self._predictions[chunk.number], self.model.measurement.fold
+        slopes = np.array([self.evaluation.change(chunk, at, fold(c), None) for c in changes])
+        slopes *= np.sqrt(self._weights(chunk))
+        return slopes.reshape(len(changes), len(chunk.rows), -1)
+
+    def noise_slopes(self, chunk: Chunk) -> np.ndarray:
+        """Return W^(1/2) J for e and each rate on a chunk, shape (1 + 6 n, R, d)."""
+        at, n = self._predictions[chunk.number], qubit_count(self._shape[1])
+        # A row sees one basis of each qubit, so the rates of all three can move in one go.
+        moves = scipy.linalg.block_diag(1, *[np.tile(np.eye(2), 3)] * n)
+        slopes = np.array([self.evaluation.change(chunk, at, None, move) for move in moves])
+        slopes = (slopes * np.sqrt(self._weights(chunk))).reshape(len(moves), len(chunk.rows), -1)
+        seen = chunk.bases.T[:, None] == np.arange(3)[:, None]
+        by_rate = slopes[1:].reshape(n, 1, 2, *slopes.shape[1:]) * seen[:, :, None, :, None]
+        return np.concatenate([slopes[:1], by_rate.reshape(6 * n, *slopes.shape[1:])])
+
+    def prior_curvature(self) -> np.ndarray:
+        """Return what the prior adds to the block of the noise."""
+        return np.array([self.model.prior_slope(row) for row in np.eye(len(self.evaluation.noise))])
+
+    def input_blocks(self) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield an input's number, and a part of its F. An input may have several parts.
+
+        The parameters are the output's real and imaginary parts in turn, and then the noise.
+        """
+        units = np.eye(2 * self._shape[1], dtype=self.model.measurement.real)
+        units = units.view(self.model.measurement.complex)[:, None].repeat(self._shape[0], axis=1)
+        for chunk in self.model.measurement.chunks:
+            parts = [self.state_slopes(chunk, units), self.noise_slopes(chunk)]
+            numbers, firsts = np.unique(chunk.inputs, return_index=True)
+            for number, first, last in zip(numbers, firsts, [*firsts[1:], None], strict=True):
+                rows = np.concatenate([part[:, first:last] for part in parts], dtype=float)
+                rows = rows.reshape(len(rows), -1)
+                yield number, rows @ rows.T

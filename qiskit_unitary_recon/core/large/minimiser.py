@@ -1,0 +1,129 @@
+"""Minimising a cost over free coordinates and noise rates together, by L-BFGS."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from ..progress import progress
+from .coordinates import inverse_root
+from .model import StateModel
+
+Objective = Callable[[np.ndarray, np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+"""From the free coordinates and the noise, to the cost and its gradients by both."""
+_SEPARATE_BASES = 0.2
+"""How fast one basis's rate moves alone, against all three together, in `_default_steps`. A basis
+that the outputs hardly probe would else lag behind, and its contrast scales the error terms."""
+_DAMPING = 0.003
+"""Information for each shot that `_fisher_steps` adds to every angle, to keep steps modest along
+rates that the counts hardly fix. With it a six-qubit fit takes half the steps of the default."""
+_WINDOW = 4
+"""L-BFGS gains unevenly, so convergence is judged by the mean gain of this many steps."""
+_LEAST_CURVATURE = 0.05
+"""About the least eigenvalue of the preconditioned F, which turns a gradient into a bound on the
+gain that is left. It ends the search before single-precision rounding hides every gain."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """Where a minimisation stopped."""
+
+    point: np.ndarray
+    noise: np.ndarray
+    cost: float
+    converged: bool
+
+
+class Rates:
+    """Coordinates y for the noise: rate = limit sin^2(angle), with angles = start + S y.
+
+    That keeps each rate within its limits, and evens out a curvature that grows as 1 / rate.
+    ``information`` is the Fisher information of the rates, if known, and sets the matrix S.
+    """
+
+    def __init__(
+        self, model: StateModel, start: np.ndarray, information: np.ndarray | None = None
+    ) -> None:
+        self._limits, shots = model.noise_limits, float(model.counts.shots.sum())
+        # An angle at either end would have no gradient to leave by.
+        self._start = np.arcsin(np.sqrt((start / self._limits).clip(1e-4, 0.99)))
+        if information is None:
+            self._steps = _default_steps(model.counts.num_qubits, shots)
+        else:
+            self._steps = _fisher_steps(information, self._limits * np.sin(2 * self._start), shots)
+
+    def __len__(self) -> int:
+        return len(self._start)
+
+    def at(self, y: np.ndarray) -> np.ndarray:
+        return self._limits * np.sin(self._start + self._steps @ y) ** 2
+
+    def pull(self, y: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+        """Turn a gradient by the rates into one by y."""
+        return (gradient * self._limits * np.sin(2 * (self._start + self._steps @ y))) @ self._steps
+
+
+def _default_steps(num_qubits: int, shots: float) -> np.ndarray:
+    """Return S from the shots alone: an angle has an information of about 0.4 for each shot."""
+    together = np.full((3, 3), 1 / 3)
+    bases = together + _SEPARATE_BASES * (np.eye(3) - together)
+    return scipy.linalg.block_diag(1, *[np.kron(bases, np.eye(2))] * num_qubits) * 1.5 / shots**0.5
+
+
+def _fisher_steps(information: np.ndarray, slopes: np.ndarray, shots: float) -> np.ndarray:
+    """Return S = F^(-1/2) for the angles, given the rates' ``slopes`` by them."""
+    damping = _DAMPING * shots * np.eye(len(slopes))
+    return inverse_root(information * np.outer(slopes, slopes) + damping)
+
+
+def minimise(
+    model: StateModel, objective: Objective, size: int, rates: Rates, iterations: int
+) -> Optimum:
+    """Minimise from zero over ``size`` coordinates, in which the curvature should be near 1."""
+    costs: list[float] = []
+    promised: list[float] = []  # The gain of Newton's step from each point tried, at curvature 1.
+    # Shot noise alone moves the cost by size / 2, so a gain this small changes nothing.
+    tolerance = 0.02 + 3e-5 * size
+
+    def joint(x: np.ndarray) -> tuple[float, np.ndarray]:
+        cost, gradient, by_noise = objective(x[:size], rates.at(x[size:]))
+        return cost, np.r_[gradient, rates.pull(x[size:], by_noise)]
+
+    # SciPy's first step has length 1. In this unit that is half of Newton's step.
+    first = joint(np.zeros(size + len(rates)))
+    unit = max(1.0, float(np.linalg.norm(first[1])) / 2)
+
+    def scaled(x: np.ndarray) -> tuple[float, np.ndarray]:
+        cost, gradient = joint(unit * x) if x.any() else first
+        promised.append(gradient @ gradient / 2)
+        return cost, unit * gradient
+
+    def settled() -> bool:
+        if promised[-1] < _LEAST_CURVATURE * tolerance:
+            return True
+        if len(costs) <= _WINDOW:
+            return False
+        misfit = max(1.0, 2 * costs[-1] / model.counts.table.size)
+        return costs[-1 - _WINDOW] - costs[-1] < _WINDOW * tolerance * misfit
+
+    def after_step(intermediate_result: scipy.optimize.OptimizeResult) -> None:
+        bar.update()
+        costs.append(intermediate_result.fun)
+        if settled():
+            raise StopIteration
+
+    with progress("Fitting") as bar:
+        result = scipy.optimize.minimize(
+            scaled,
+            np.zeros_like(first[1]),
+            jac=True,
+            method="L-BFGS-B",
+            callback=after_step,
+            options={"maxiter": iterations, "ftol": 0, "gtol": 1e-4 * unit},
+        )
+    # A line search also stops when rounding hides the gain, and then the gradient is small.
+    converged = settled() or result.jac @ result.jac < 100 * tolerance * unit**2
+    best = unit * result.x
+    return Optimum(best[:size], rates.at(best[size:]), float(result.fun), bool(converged))

@@ -1,0 +1,152 @@
+"""Uncertainties from a few random draws, at sizes at which F^-1 is too large to hold.
+
+1. For random signs z, the vector F^(-1/2) z has the covariance F^-1. Its squares, pooled over
+   Paulis that the design treats alike, give the variance of each of the `Coordinates`.
+2. Those variances are carried to the error terms by Monte Carlo, which needs no product with F.
+3. A term on which a verdict hangs gets its own solve of g^T F^-1 g.
+"""
+
+import numpy as np
+
+from ..error_terms import ErrorGenerator
+from ..paulis import from_pauli, to_pauli
+from .coordinates import Coordinates, noise_scales
+from .fisher import Fisher
+from .krylov import KrylovSpace, lanczos
+from .model import CONTRAST_UNCERTAINTY
+
+_SQUARES_IN_A_CLASS = 128
+"""A class has d / 2 Paulis, so this takes four draws at six qubits and one from eight on."""
+_TOLERANCE = 0.05
+"""The relative residual of a solve. It leaves a variance within about 3%."""
+_FREE_DIRECTION_TOLERANCE = 0.05
+"""Over d, for the first draw. One free direction holds 1 / d of it, and must not be overlooked."""
+_LEAST_EIGENVALUE = 1e-7
+"""Of F in the coordinates, where most are near 1: the rounding of single precision."""
+_MONTE_CARLO_DRAWS = 16
+"""In each half of `_term_variances`. Neighbours on a scale of `_BIN_WIDTH` are then pooled."""
+_BIN_WIDTH = 0.1
+_NEAR_THRESHOLD = 0.85
+"""A term beyond this share of the threshold is solved for. Pooled bars are off by about 5%."""
+_MOST_SOLVES = 512
+"""Over d: eight terms at six qubits, and from eight on two."""
+
+
+class SampledCovariance:
+    """An `Uncertainty` for the model at ``unitary``, with variances scaled by ``widening``."""
+
+    scale_doubt = CONTRAST_UNCERTAINTY
+    covariance = None
+
+    def __init__(self, fisher: Fisher, unitary: np.ndarray, widening: float) -> None:
+        model, self._fisher, self._widening = fisher.model, fisher, widening
+        self._unitary = unitary.astype(model.measurement.complex)
+        self._coordinates = Coordinates(model.counts, model.measurement.real)
+        self._coordinates.adapt(fisher, self._unitary)
+        self._noise_scales = noise_scales(fisher)
+        self._rng = np.random.default_rng(0)
+        self._draw()
+
+    def _draw(self) -> None:
+        dimension, size = len(self._unitary), self._unitary.size
+        count, squares, floors = max(1, 2 * _SQUARES_IN_A_CLASS // dimension), np.zeros(size), []
+        for index in range(count):
+            tolerance = _TOLERANCE if index else _FREE_DIRECTION_TOLERANCE / dimension
+            space = self._solve(self._signs(size + len(self._noise_scales)), tolerance)
+            if not index:
+                self.weakest = self._weakest(space)
+            x = space.power(-0.5)[:size] * self._widening**0.5
+            squares += x**2
+            floors.append(self._infidelity(x))
+        self._deviations = np.sqrt(self._coordinates.pool(squares, np.full(size, float(count))))
+        self.weakest = max(self.weakest, (self._deviations * self._coordinates.scales)[1:].max())
+        self.floor = float(np.mean(floors))
+        # The noisiest d directions hold most of the scatter of the floor.
+        self.floor_variance = 2 * self.floor**2 / dimension
+
+    def _signs(self, size: int) -> np.ndarray:
+        """Return random signs, but 0 for the global phase."""
+        return np.r_[0, 2.0 * self._rng.integers(2, size=size - 1) - 1]
+
+    def _infidelity(self, x: np.ndarray) -> float:
+        """Return the sum of the squared terms of H, without the identity's."""
+        generator = self._coordinates.generator(x).astype(complex)
+        generator -= generator.trace() / len(generator) * np.eye(len(generator))
+        return float(np.vdot(generator, generator).real) / len(generator)
+
+    def _weakest(self, space: KrylovSpace) -> float:
+        """Return the standard deviation along the eigenvector of F with the least eigenvalue."""
+        if not space.converged:
+            return np.inf
+        direction = space.combine(space.vectors[:, 0])[: self._unitary.size]
+        return float(np.sqrt(self._widening * self._infidelity(direction) / space.values[0]))
+
+    def _product(self, x: np.ndarray) -> np.ndarray:
+        size, model = self._unitary.size, self._fisher.model
+        change = model.outputs(-1j * self._unitary @ self._coordinates.generator(x[:size]))
+        by_states, by_noise = self._fisher.product(change, self._noise_scales @ x[size:])
+        by_generator = 1j * self._unitary.conj().T @ model.by_matrix(by_states)
+        return np.r_[self._coordinates.pull(by_generator), by_noise @ self._noise_scales]
+
+    def _solve(self, start: np.ndarray, tolerance: float) -> KrylovSpace:
+        return lanczos(self._product, start, tolerance, _LEAST_EIGENVALUE)
+
+    def _variance(self, by_terms: np.ndarray, by_noise: np.ndarray) -> float:
+        start = np.r_[by_terms, by_noise @ self._noise_scales]
+        if not start.any():
+            return 0.0
+        return self._widening * self._solve(start, _TOLERANCE).inverse_form()
+
+    def variance(self, gradient: np.ndarray) -> float:
+        matrix = from_pauli(gradient).astype(self._unitary.dtype) / len(self._unitary)
+        by_terms = self._coordinates.pull(self._unitary.conj().T @ matrix @ self._unitary)
+        by_terms[0] = 0
+        return self._variance(by_terms, np.zeros(len(self._noise_scales)))
+
+    def noise_variance(self, gradient: np.ndarray) -> float:
+        """Return the variance of a function of the noise rates."""
+        return self._variance(np.zeros(self._unitary.size), gradient)
+
+    def rough_samples(self, count: int) -> np.ndarray:
+        changes = np.array([self._random_change() for _ in range(count)])
+        return to_pauli(self._unitary @ changes @ self._unitary.conj().T) / len(self._unitary)
+
+    def _random_change(self) -> np.ndarray:
+        """Return the H of a move of every coordinate by its deviation, with a random sign."""
+        return self._coordinates.generator(self._deviations * self._signs(self._unitary.size))
+
+    def term_variances(self, generator: ErrorGenerator, threshold: float) -> np.ndarray:
+        """Return the variance of every error term, shape (d^2,).
+
+        Those nearest to ``threshold`` standard deviations are solved for, as is the largest.
+        """
+        first, second = self._mean_squares(generator), self._mean_squares(generator)
+        variances = (_mean_by_bin(first, second) + _mean_by_bin(second, first)) / 2
+        sizes = abs(generator.terms) / (threshold * np.sqrt(variances))
+        near = np.flatnonzero(sizes > _NEAR_THRESHOLD)
+        near = near[np.argsort(np.where(sizes[near] < sizes.max(), abs(np.log(sizes[near])), 0))]
+        for index in near[: max(2, _MOST_SOLVES // len(self._unitary))].tolist():
+            variances[index] = self.variance(generator.term_gradient(index))
+        return variances
+
+    def _mean_squares(self, generator: ErrorGenerator) -> np.ndarray:
+        """Return each term's mean square change as the coordinates move by their deviations.
+
+        With random signs that is exact for a Clifford gate, where a term is one coordinate.
+        """
+        squares = np.full(self._unitary.size, np.finfo(float).tiny)
+        change_terms = generator.term_map(self._unitary)
+        for _ in range(_MONTE_CARLO_DRAWS):
+            squares += change_terms(self._random_change()) ** 2
+        return squares / _MONTE_CARLO_DRAWS
+
+
+def _mean_by_bin(guide: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Return the mean of ``values`` over the entries that have nearly the same ``guide``.
+
+    The two are independent estimates of the same variances. So differences that are real survive,
+    and those that are the scatter of the Monte Carlo average out (cross-fitting).
+    """
+    bins = (np.log(guide) // _BIN_WIDTH).astype(int)
+    bins -= bins.min()
+    return np.bincount(bins, values)[bins] / np.bincount(bins)[bins]
