@@ -4,34 +4,52 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .data import TomographyData
+    from .data import SurveyData, TomographyData
     from .errors import ReconstructionError
-    from .experiment import UnitaryReconstruction, UnitaryReconstructionAnalysis
-    from .results import Comparison, Reconstruction, reconstruct, reconstruct_channel
+    from .experiment import GateSurvey, UnitaryReconstruction, UnitaryReconstructionAnalysis
+    from .results import (
+        Comparison,
+        Reconstruction,
+        SurveyResult,
+        reconstruct,
+        reconstruct_channel,
+        reconstruct_survey,
+    )
+    from .results.apply_corrections import ApplyCorrections
 
     __version__: str
 
 # Qiskit and its plugins take seconds to import, so each name is imported when it is first used.
 _HOMES = {
+    "ApplyCorrections": "results.apply_corrections",
     "Comparison": "results",
+    "GateSurvey": "experiment",
     "Reconstruction": "results",
     "ReconstructionError": "errors",
+    "SurveyData": "data",
+    "SurveyResult": "results",
     "TomographyData": "data",
     "UnitaryReconstruction": "experiment",
     "UnitaryReconstructionAnalysis": "experiment",
     "reconstruct": "results",
     "reconstruct_channel": "results",
+    "reconstruct_survey": "results",
 }
 
 __all__ = [
+    "ApplyCorrections",
     "Comparison",
+    "GateSurvey",
     "Reconstruction",
     "ReconstructionError",
+    "SurveyData",
+    "SurveyResult",
     "TomographyData",
     "UnitaryReconstruction",
     "UnitaryReconstructionAnalysis",
     "reconstruct",
     "reconstruct_channel",
+    "reconstruct_survey",
 ]
 
 

@@ -13,7 +13,7 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ..errors import ReconstructionError
 
-_BROKEN = 0.5
+BROKEN = 0.5
 """A reported error from which on a gate does not work. IBM marks failed calibrations with 1."""
 
 
@@ -73,7 +73,7 @@ def reported_error(
     Backends report average gate infidelities, which are smaller by d / (d + 1).
     """
     reported = _reported(circuit, backend, qubits)
-    errors = [error * (1 + 0.5 ** len(site)) for _, site, error in reported if error < _BROKEN]
+    errors = [error * (1 + 0.5 ** len(site)) for _, site, error in reported if error < BROKEN]
     return sum(errors) or None
 
 
@@ -85,7 +85,7 @@ def broken_gates(
         f"The backend reports an error of {error:.3g} for {name} on the qubits {list(site)}, which "
         "marks it as broken or not calibrated. Expect a poor result, or choose other qubits."
         for name, site, error in dict.fromkeys(_reported(circuit, backend, qubits))
-        if error >= _BROKEN
+        if error >= BROKEN
     ]
 
 

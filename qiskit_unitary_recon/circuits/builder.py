@@ -1,6 +1,7 @@
 """Composing preparation, gate and measurement by hand, so that nothing can merge them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
@@ -11,35 +12,45 @@ from ..core.designs.setting import Setting
 from ..core.progress import progress
 from .pulses import pulse_gates
 
+_STANDARD_PULSES = {name: pulse_gates(pulse) for name, pulse in PULSES.items()}
+
+
+@dataclass(frozen=True)
+class Site:
+    """A gate under test, and the qubits that it runs on."""
+
+    gate: QuantumCircuit
+    qubits: Sequence[int]
+    """Wire i of the gate runs on ``qubits[i]``."""
+    pulses: Sequence[Mapping[str, list[Gate]]] | None = None
+    """For each wire, the gates of each pulse. By default ``rz``, ``sx`` and ``x``."""
+    ancillas: Sequence[int] = ()
+    """Wires that get no pulses. They are read after the others."""
+
+    @property
+    def data(self) -> list[int]:
+        """The wires that the unitary acts on."""
+        return [wire for wire in range(len(self.qubits)) if wire not in self.ancillas]
+
 
 class CircuitBuilder:
     """Builds the circuit of any setting from parts that were each translated once.
 
-    Args:
-        gate: The gate under test. Its wire i runs on ``qubits[i]``.
-        qubits: The qubits of the circuits that are built.
-        pulses: For each wire, the gates of each pulse. By default ``rz``, ``sx`` and ``x``.
-        ancillas: Wires that get no pulses. They are read into the highest classical bits.
+    Several sites run the same setting side by side, and fill the classical bits in turn. Each has
+    its own barriers, so that a fast gate never idles while a slow one finishes.
     """
 
-    def __init__(
-        self,
-        gate: QuantumCircuit,
-        qubits: Sequence[int],
-        pulses: Sequence[Mapping[str, list[Gate]]] | None = None,
-        ancillas: Sequence[int] = (),
-    ) -> None:
-        self._qubits = list(qubits)
-        self._data = [wire for wire in range(len(qubits)) if wire not in ancillas]
-        standard = {name: pulse_gates(pulse) for name, pulse in PULSES.items()}
-        self._pulses = pulses or [standard] * len(qubits)
+    def __init__(self, *sites: Site) -> None:
+        self._sites = sites
+        read = [site.qubits[wire] for site in sites for wire in (*site.data, *site.ancillas)]
         self._empty = QuantumCircuit(
-            QuantumRegister(max(qubits) + 1, "q"), ClassicalRegister(len(qubits), "c")
+            QuantumRegister(max(read) + 1, "q"), ClassicalRegister(len(read), "c")
         )
-        self._gate = self._empty.compose(gate, self._qubits)
-        self._gate.barrier(self._qubits)
+        self._gate = self._empty.copy_empty_like()
+        for site in sites:
+            self._gate.compose(site.gate, list(site.qubits), inplace=True)
+            self._gate.barrier(list(site.qubits))
         self._measurement = self._empty.copy_empty_like()
-        read = [self._qubits[wire] for wire in (*self._data, *ancillas)]
         self._measurement.measure(read, self._empty.clbits)
         self._layers: dict[tuple[str, ...], QuantumCircuit] = {}
         self._bodies: dict[tuple[str, int], QuantumCircuit] = {}
@@ -68,26 +79,31 @@ class CircuitBuilder:
 
     def _body(self, cycle: str, depth: int) -> QuantumCircuit:
         """Return a cycle ``depth`` times over, made of its two halves."""
-        if (cycle, depth) not in self._bodies:
-            if depth > 1:
-                parts = [self._body(cycle, depth // 2), self._body(cycle, depth - depth // 2)]
-            else:
-                parts = [
-                    self._gate if step == GATE else self._layer(layer_pulses(step))
-                    for step in cycle_steps(cycle) * depth
-                ]
-            self._bodies[cycle, depth] = self._joined(parts)
-        return self._bodies[cycle, depth]
+        if (cycle, depth) in self._bodies:
+            return self._bodies[cycle, depth]
+        if depth > 1:
+            parts = [self._body(cycle, depth // 2)] * 2 + [self._body(cycle, 1)] * (depth % 2)
+        else:
+            parts = [
+                self._gate if step == GATE else self._layer(layer_pulses(step))
+                for step in cycle_steps(cycle) * depth
+            ]
+        body = self._joined(parts)
+        # Keeping the long ones of many sites would double the memory that a survey takes.
+        if depth <= 1 or len(self._sites) == 1:
+            self._bodies[cycle, depth] = body
+        return body
 
     def _layer(self, pulses: Iterable[str]) -> QuantumCircuit:
         """Return one pulse on each qubit, the highest qubit's given first, and a barrier."""
         names = tuple(pulses)
         if names not in self._layers:
             layer = self._layers[names] = self._empty.copy_empty_like()
-            for wire, name in zip(self._data, reversed(names), strict=True):
-                for operation in self._pulses[wire][name]:
-                    layer.append(operation, [self._qubits[wire]])
-            layer.barrier(self._qubits)
+            for site in self._sites:
+                for wire, name in zip(site.data, reversed(names), strict=True):
+                    for operation in (site.pulses[wire] if site.pulses else _STANDARD_PULSES)[name]:
+                        layer.append(operation, [site.qubits[wire]])
+                layer.barrier(list(site.qubits))
         return self._layers[names]
 
     def _joined(self, parts: Iterable[QuantumCircuit], name: str | None = None) -> QuantumCircuit:

@@ -53,13 +53,14 @@ def short_name(circuit: QuantumCircuit) -> str:
     if not _AUTOMATIC_NAME.match(circuit.name):
         return circuit.name[:_LONGEST_NAME]
     gates = [step.operation for step in circuit.data if step.name != "barrier"]
-    name = " ".join(map(_gate_name, gates[:_LONGEST_NAME])) or "identity"
+    name = " ".join(map(gate_name, gates[:_LONGEST_NAME])) or "identity"
     if len(name) <= _LONGEST_NAME or len(gates) == 1:
         return name[:_LONGEST_NAME]
     return f"{len(gates)} gates"
 
 
-def _gate_name(operation: Operation) -> str:
+def gate_name(operation: Operation) -> str:
+    """Return a gate's label, or its name with any angles."""
     if label := getattr(operation, "label", None):
         return label
     angles = [
@@ -84,6 +85,6 @@ def _listing(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[str]:
             for value in getattr(operation, "params", ())
             if isinstance(value, Real | complex | np.ndarray)
         ]
-        yield f"{_gate_name(operation)} {own} {numbers}"
+        yield f"{gate_name(operation)} {own} {numbers}"
         if is_wrapper(operation) or isinstance(operation, PauliEvolutionGate):
             yield from _listing(operation.definition, own)

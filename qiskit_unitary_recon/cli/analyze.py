@@ -4,13 +4,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from ..data import TomographyData
+from ..data import SurveyData, TomographyData
+from ..data.survey_data import survey_file_kind
 from ..errors import ReconstructionError
-from ..results import Reconstruction, reconstruct
+from ..results import Reconstruction, SurveyResult, reconstruct
 from ..results.result_file import is_result_file
 from ..targets import is_default
 from .outputs import check_outputs
-from .report import check_report, report, target_argument
+from .report import check_report, report, report_survey, target_argument
 
 _NEEDS_COUNTS = "is a result, and holds no counts to analyse again. Give the file of counts"
 
@@ -18,6 +19,10 @@ _NEEDS_COUNTS = "is a result, and holds no counts to analyse again. Give the fil
 def analyze(arguments: Namespace) -> None:
     """Report on a file of counts, or on a saved result."""
     check_outputs(arguments, [arguments.file, arguments.target])
+    if kind := survey_file_kind(arguments.file):
+        load = SurveyData.load if kind == "counts" else SurveyResult.load
+        report_survey(load(arguments.file), arguments)
+        return
     target, content = target_argument(arguments.target), _load(arguments.file)
     check_report(
         arguments, has_target=(content.target if is_default(target) else target) is not None
@@ -52,6 +57,8 @@ def compare(arguments: Namespace) -> None:
 
 
 def _load(path: Path) -> TomographyData | Reconstruction:
+    if survey_file_kind(path):
+        raise ReconstructionError(f"{path} holds a whole survey, and compare takes single gates.")
     return Reconstruction.load(path) if is_result_file(path) else TomographyData.load(path)
 
 

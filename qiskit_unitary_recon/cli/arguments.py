@@ -4,17 +4,22 @@ import argparse
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .run_arguments import METHODS, add_design, add_place
+from .run_arguments import METHODS, add_design, add_pairs, add_place, add_qubits
 
 # A test holds these equal to the library's tables.
 ESTIMATORS = ("likelihood", "closed_form")
 CORRECTIONS = ("z", "local", "full")
+SURVEY_SHOTS = 2000
 
 _EXAMPLES = {
     "demo": ["demo --result demo.html"],
     "run": [
         "run gate.qasm --backend fake_manila --qubits 3 4 --result report.html",
         "run gate.qasm --backend ibm_fez --method amplified --error-bar 0.5 --dry-run",
+    ],
+    "survey": [
+        "survey --backend fake_manila --result survey.html",
+        "survey --backend ibm_fez --circuit transpiled.qasm --dry-run",
     ],
     "collect": ["collect gate-counts.jobs.json --result today.json"],
     "analyze": [
@@ -63,6 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     _add_demo(command("demo.demo", "Find a known error of a CZ gate on a built-in noise model."))
     _add_run(command("measure.run", "Measure a gate, save the counts, and report."))
+    _add_survey(command("survey.survey", "Measure every coupler of a device, and map the errors."))
     _add_collect(command("measure.collect", "Fetch an earlier run's jobs from IBM, and report."))
     _add_analyze(command("analyze.analyze", "Report on a file of counts, or on a saved result."))
     _add_compare(command("analyze.compare", "Say which error terms changed by more than noise."))
@@ -84,14 +90,44 @@ def _add_demo(parser: argparse.ArgumentParser) -> None:
 
 def _add_run(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("gate", type=Path, metavar="GATE", help="a file of OpenQASM 2 or 3, or QPY")
-    add_place(parser.add_argument_group("where it runs"))
+    place = parser.add_argument_group("where it runs")
+    add_place(place)
+    add_qubits(place)
     add_design(parser.add_argument_group("what is measured"))
     _add_analysis(parser, "the gate's own ideal unitary", saves_counts=True)
+
+
+def _add_survey(parser: argparse.ArgumentParser) -> None:
+    add_place(parser.add_argument_group("where it runs"))
+    design, files = (
+        parser.add_argument_group("what is measured"),
+        parser.add_argument_group("files"),
+    )
+    add_pairs(design)
+    add_design(design, method="amplified", shots=SURVEY_SHOTS)
+    _add_workers(parser)
+    _add_files(files, saves_counts=True)
+
+
+def _add_workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--workers",
+        type=_at_least_one,
+        metavar="N",
+        help="processes that analyse a survey (default: one for each core)",
+    )
+
+
+def _at_least_one(text: str) -> int:
+    if not (text.isdecimal() and len(text) < 10 and int(text)):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1 up, not {text!r}")
+    return int(text)
 
 
 def _add_collect(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("jobs", nargs="+", metavar="JOBS", help="a .jobs.json file, or job ids")
     _add_analysis(parser, "the one in the job file", saves_counts=True)
+    _add_workers(parser)
 
 
 def _add_analyze(parser: argparse.ArgumentParser) -> None:
@@ -103,6 +139,7 @@ def _add_analyze(parser: argparse.ArgumentParser) -> None:
         help="use only this method's circuits (default: what the counts were taken for)",
     )
     _add_analysis(parser, "the one saved with the counts", saves_counts=False)
+    _add_workers(parser)
 
 
 def _add_compare(parser: argparse.ArgumentParser) -> None:
@@ -127,6 +164,10 @@ def _add_analysis(parser: argparse.ArgumentParser, target: str, *, saves_counts:
         help="also print, as OpenQASM, a correction made of rz gates, of one-qubit gates, or of "
         "any gates (default: none)",
     )
+    _add_files(files, saves_counts=saves_counts)
+
+
+def _add_files(files: Any, *, saves_counts: bool) -> None:
     if saves_counts:
         files.add_argument(
             "-o",
@@ -160,7 +201,7 @@ def _add_result(group: Any) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="save the result as .json, its terms as .csv, or a report as .html; may be given "
+        help="save the result as .json, its table as .csv, or a report as .html; may be given "
         "more than once (default: none)",
     )
     group.add_argument(

@@ -7,11 +7,13 @@ from typing import Any
 
 from ..data.files import check_format, read_json, write_atomically
 from ..data.metadata import KEY
+from ..data.survey_metadata import SURVEY_KEY, is_survey
 from ..errors import ReconstructionError
 from ..targets import matrix_from_json, unitary_matrix
 
 JOBS_FORMAT = "qiskit-unitary-recon/jobs"
-_VERSION = 1
+_VERSION = 2
+"""Version 2 is for plans with cycles and for surveys, which a reader of version 1 would misread."""
 _SETTING = re.compile(r"[-+rl01]+/[XYZ]+/[0-9]{1,9}(/.*)?")
 
 
@@ -20,8 +22,11 @@ class JobLog:
 
     def __init__(self, path: Path, backend: str, metadata: dict[str, Any]) -> None:
         self._path = path
-        self._header = {"format": JOBS_FORMAT, "version": _VERSION, "backend": backend}
-        self._metadata = {name: metadata[name] for name in ("physical_qubits", KEY)}
+        key = SURVEY_KEY if is_survey(metadata) else KEY
+        is_plain = key == KEY and all(w.count("/") == 2 for w in metadata[KEY]["plan"].split())
+        version = 1 if is_plain else _VERSION
+        self._header = {"format": JOBS_FORMAT, "version": version, "backend": backend}
+        self._metadata = {name: metadata[name] for name in ("physical_qubits", key)}
         self._ids: list[str] = []
 
     def add(self, job: Any) -> None:
@@ -41,6 +46,10 @@ def read_job_log(path: Path) -> tuple[list[str], dict[str, Any]]:
     if not (ids and isinstance(ids, list) and isinstance(metadata, dict)):
         raise ReconstructionError(f"{path} has no list of 'job_ids', or a bad 'metadata'.")
     _check_entry(metadata.get(KEY, {}), path)
+    survey = metadata.get(SURVEY_KEY, {})
+    plans = survey.get("plans", {}) if isinstance(survey, dict) else None
+    for plan in plans.values() if isinstance(plans, dict) else [None]:
+        _check_entry({"plan": plan}, path)
     if str(content.get("backend")).startswith("fake"):
         raise ReconstructionError(
             f"These jobs ran on the simulator {content['backend']} and ended with their process. "

@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any
 
 from qiskit import QuantumCircuit
-from qiskit.exceptions import QiskitError
 from qiskit_experiments.framework import ExperimentData
 
 from ..circuits.backends import has_ibm_limits, is_device
 from ..core.methods import METHODS
+from ..data import SurveyData
 from ..data.gate_files import read_circuit
-from ..data.runs import collect_jobs, read_arrived
+from ..data.runs import collect_jobs, note_outcome, read_arrived
+from ..data.survey_metadata import is_survey
+from ..data.survey_runs import holds_a_survey, read_survey
 from ..data.tomography_data import from_run
 from ..errors import ReconstructionError
-from ..experiment import UnitaryReconstruction
+from ..execution.collection import look_up
+from ..experiment import GateSurvey, UnitaryReconstruction
 from ..limits import MAX_SHOTS
 from ..presentation.formats import entry_text
 from ..results import reconstruct
@@ -24,20 +27,36 @@ from ..targets import on_measured_qubits
 from .backends import find_backend, open_service
 from .job_log import JobLog, read_job_log
 from .outputs import check_outputs, counts_path, jobs_path
-from .report import check_report, report, target_argument
+from .report import check_report, check_survey_options, report, report_survey, target_argument
+
+Experiment = UnitaryReconstruction | GateSurvey
 
 
 def run(arguments: Namespace) -> None:
     """Measure a gate, save the counts, and report."""
     experiment = _experiment(arguments)
     stem = f"{arguments.gate.stem}-counts"
+    output = counts_files(arguments, stem, [arguments.gate, arguments.target])
+    experiment.backend = find_backend(
+        arguments.backend, fractional_gates=arguments.fractional_gates
+    )
+    submit_and_report(experiment, output, arguments)
+
+
+def counts_files(arguments: Namespace, stem: str, inputs: list[Path | str]) -> Path:
+    """Return where the counts of a new run go, once every output has been checked."""
     output = counts_path(arguments.output, stem, overwrite=arguments.overwrite, new_run=True)
     files = [("the file of counts", output), ("the job file", jobs_path(output))]
-    check_outputs(arguments, [arguments.gate, arguments.target], files)
-    backend = find_backend(arguments.backend, fractional_gates=arguments.fractional_gates)
+    check_outputs(arguments, inputs, files)
+    return output
+
+
+def submit_and_report(experiment: Experiment, output: Path, arguments: Namespace) -> None:
+    """Print the cost, or else submit, keep the ids, and unless told not to wait, report."""
+    backend = experiment.backend
+    assert backend is not None
     if arguments.no_wait and not is_device(backend):
         raise ReconstructionError("--no-wait needs a device: a simulator stops with this process.")
-    experiment.backend = backend
     _set_shots(experiment, arguments)
     if arguments.seed is not None and not is_device(backend):
         experiment.set_run_options(seed_simulator=arguments.seed)
@@ -80,7 +99,7 @@ def _experiment(arguments: Namespace) -> UnitaryReconstruction:
     return experiment
 
 
-def _set_shots(experiment: UnitaryReconstruction, arguments: Namespace) -> None:
+def _set_shots(experiment: Experiment, arguments: Namespace) -> None:
     shots, wish = arguments.shots, "--shots asks for"
     if arguments.error_bar is not None:
         shots = experiment.shots_for(arguments.error_bar / 1e3)
@@ -101,7 +120,7 @@ def collect(arguments: Namespace) -> None:
     """Fetch the jobs of an earlier run from IBM, save the counts, and report."""
     first, data = Path(arguments.jobs[0]), ExperimentData()
     ids, stem = arguments.jobs, f"{first.name}-counts"
-    if first.suffix == ".json" or first.is_file():
+    if first.suffix == ".json" or (first.is_file() and len(ids) == 1):
         if len(ids) > 1:
             raise ReconstructionError("Give one job file, or else job ids.")
         ids, metadata = read_job_log(first)
@@ -111,19 +130,26 @@ def collect(arguments: Namespace) -> None:
     check_outputs(arguments, [first, arguments.target], [("the file of counts", output)])
     target = target_argument(arguments.target)
     check_report(arguments, has_target=target is not None)
-    service, jobs = open_service(), []
-    for job_id in dict.fromkeys(ids):
-        try:
-            jobs.append(service.job(job_id))
-        except QiskitError as error:
-            warnings.warn(f"Job {job_id} cannot be fetched: {error.message}", stacklevel=1)
+    if is_survey(data.metadata):
+        check_survey_options(arguments)
+    jobs, lacking = look_up(open_service(), ids)
+    for job_id, outcome in lacking.items():
+        note_outcome(data, job_id, outcome)
+        if jobs:  # With none, the error gives the reasons.
+            warnings.warn(str(outcome.problem), stacklevel=1)
     _save_and_report(data, jobs, output, target, arguments)
 
 
 def _save_and_report(
     container: ExperimentData, jobs: list[Any], output: Path, target: Any, arguments: Namespace
 ) -> None:
-    data = from_run(read_arrived(collect_jobs(jobs, container)))
+    collect_jobs(jobs, container)
+    data = (
+        read_survey(container) if holds_a_survey(container) else from_run(read_arrived(container))
+    )
     data.save(output)
     print(f"The counts are in {output}\n", flush=True)
-    report(reconstruct(data, target=target, estimator=arguments.estimator), arguments)
+    if isinstance(data, SurveyData):
+        report_survey(data, arguments)
+    else:
+        report(reconstruct(data, target=target, estimator=arguments.estimator), arguments)

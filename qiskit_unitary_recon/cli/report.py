@@ -6,9 +6,10 @@ from typing import Any
 
 from qiskit import qasm2, transpile
 
+from ..data import SurveyData
 from ..data.gate_files import read_target
 from ..errors import ReconstructionError
-from ..results import Reconstruction
+from ..results import Reconstruction, SurveyResult, reconstruct_survey
 from .flags import with_flags
 
 
@@ -30,7 +31,7 @@ def check_report(arguments: Namespace, *, has_target: bool) -> None:
         )
 
 
-def save_files(result: Reconstruction, arguments: Namespace) -> list[str]:
+def save_files(result: Reconstruction | SurveyResult, arguments: Namespace) -> list[str]:
     """Write what ``--result`` and ``--plot`` ask for, and return lines that say so."""
     lines = []
     for path in arguments.result:
@@ -50,3 +51,22 @@ def report(result: Reconstruction, arguments: Namespace) -> None:
         circuit = result.correction(arguments.correction)
         circuit = transpile(circuit, basis_gates=["rz", "u", "cx"], optimization_level=0)
         print(f"\nAppend this after the gate:\n{qasm2.dumps(circuit)}")
+
+
+def check_survey_options(arguments: Namespace) -> None:
+    """Refuse the options of ``collect`` and ``analyze`` that only a single gate can follow."""
+    defaults = {"target": "default", "estimator": "likelihood", "correction": None}
+    if arguments.command == "analyze.analyze":
+        defaults["method"] = None
+    for name, default in defaults.items():
+        if getattr(arguments, name, default) != default:
+            raise ReconstructionError(f"--{name} applies to a single gate, not to a survey.")
+
+
+def report_survey(content: SurveyData | SurveyResult, arguments: Namespace) -> None:
+    """Analyse a survey's counts, and save and print the result."""
+    check_survey_options(arguments)
+    if isinstance(content, SurveyData):
+        content = reconstruct_survey(content, workers=arguments.workers)
+    saved = save_files(content, arguments)
+    print(with_flags(str(content)), *saved, sep="\n")

@@ -2,6 +2,8 @@
 
 import argparse
 import math
+import re
+from pathlib import Path
 from typing import Any
 
 # A test holds this equal to the library's table, which takes too long to import.
@@ -18,6 +20,17 @@ class _Numbers(argparse.Action):
         setattr(namespace, self.dest, [int(word) for word in words])
 
 
+class _Pairs(argparse.Action):
+    """Takes ``0-1 4-5``, ``0,1 4,5`` and ``[(0, 1), (4, 5)]`` alike."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
+        text, pair = " ".join(values), r"(?<!\d)(\d{1,9})(?:\s*[-,:_]\s*|\s+)(\d{1,9})(?!\d)"
+        pairs = [(int(one), int(other)) for one, other in re.findall(pair, text)]
+        if not pairs or re.sub(pair, "", text).strip("[](),; "):
+            parser.error(f"{option} takes pairs of qubits such as 0-1 4-5, not {text!r}")
+        setattr(namespace, self.dest, pairs)
+
+
 def _positive(text: str) -> float:
     try:
         if 0 < float(text) < math.inf:
@@ -25,6 +38,55 @@ def _positive(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def add_qubits(group: Any) -> None:
+    add = group.add_argument
+    add(
+        "--qubits",
+        nargs="+",
+        action=_Numbers,
+        metavar="Q",
+        help="the physical qubit for each qubit of the gate; or, if the file is as wide as the "
+        "device, those to keep (default: as the file numbers them)",
+    )
+    add(
+        "--ancillas",
+        nargs="+",
+        action=_Numbers,
+        metavar="Q",
+        help="qubits of the file that start in 0 and are no part of the unitary (default: none)",
+    )
+
+
+def add_pairs(group: Any) -> None:
+    add, choice = group.add_argument, group.add_mutually_exclusive_group().add_argument
+    choice(
+        "--pairs",
+        nargs="+",
+        action=_Pairs,
+        metavar="A-B",
+        help="the pairs to measure, such as 0-1 4-5 (default: every coupler that works)",
+    )
+    choice(
+        "--circuit",
+        type=Path,
+        metavar="FILE",
+        help="measure the pairs that this transpiled circuit uses (default: use --pairs)",
+    )
+    add(
+        "--gate",
+        help="one of the backend's gates, one such as 'rzz(0.5)', or a file of a circuit (default: "
+        "each pair's native gate)",
+    )
+    add(
+        "--spacing",
+        type=int,
+        default=1,
+        metavar="N",
+        help="the least number of idle qubits between pairs that run at once; 0 is the cheapest "
+        "(default: 1)",
+    )
 
 
 def add_place(group: Any) -> None:
@@ -35,14 +97,6 @@ def add_place(group: Any) -> None:
         metavar="NAME",
         help="aer, which has no noise; a simulated device such as fake_manila; or a device of your "
         "IBM account (default: aer)",
-    )
-    add(
-        "--qubits",
-        nargs="+",
-        action=_Numbers,
-        metavar="Q",
-        help="the physical qubit for each qubit of the gate; or, if the file is as wide as the "
-        "device, those to keep (default: as the file numbers them)",
     )
     add(
         "--fractional-gates",
@@ -63,17 +117,17 @@ def add_place(group: Any) -> None:
     )
 
 
-def add_design(group: Any) -> None:
+def add_design(group: Any, *, method: str = "pure", shots: int = 1024) -> None:
     add = group.add_argument
     add(
         "--method",
         choices=METHODS,
-        default="pure",
+        default=method,
         help="which circuits run: pure needs the fewest, and amplified finds the smallest errors "
-        "(default: pure)",
+        f"(default: {method})",
     )
     budget = group.add_mutually_exclusive_group().add_argument
-    budget("--shots", type=int, metavar="N", help="shots for each circuit (default: 1024)")
+    budget("--shots", type=int, metavar="N", help=f"shots for each circuit (default: {shots})")
     budget(
         "--error-bar",
         type=_positive,
@@ -92,14 +146,7 @@ def add_design(group: Any) -> None:
         type=int,
         metavar="N",
         help="measurement bases for each input; for amplified, circuits for each depth (default: "
-        "the method's own)",
-    )
-    add(
-        "--ancillas",
-        nargs="+",
-        action=_Numbers,
-        metavar="Q",
-        help="qubits of the file that start in 0 and are no part of the unitary (default: none)",
+        "a number that suits the method)",
     )
     add(
         "--no-readout-calibration",

@@ -10,6 +10,7 @@ from ..errors import ReconstructionError
 from ..execution.collection import Outcome, PatientJob, collect
 from .metadata import KEY, Result, Run, read_run
 from .stock import is_stock_run, read_stock_run
+from .survey_metadata import is_survey
 
 PROBLEMS = "job_problems"
 """In experiment metadata: for each job that lacks counts, by its id, a sentence that says why."""
@@ -62,6 +63,11 @@ def read_jobs(jobs: Iterable[Any]) -> Run:
 
 def read_experiment(data: ExperimentData) -> Run:
     """Wait for an experiment's jobs, and return their records."""
+    return read_arrived(wait_for(data))
+
+
+def wait_for(data: ExperimentData) -> ExperimentData:
+    """Return an experiment's data once every job has been fetched, or has failed."""
     if not isinstance(data, ExperimentData):
         raise ReconstructionError(
             f"Expected ExperimentData or TomographyData, not {type(data).__name__}. Use "
@@ -70,22 +76,41 @@ def read_experiment(data: ExperimentData) -> Run:
     data.block_for_results()
     if not getattr(data, "fetches_again", False):
         fetch_missing(data)
-    return read_arrived(data)
+    return data
+
+
+def job_problems(data: ExperimentData) -> dict[str, str]:
+    """Return, by id, why each job that lacks counts does."""
+    return dict(data.metadata.get(PROBLEMS, {}))
+
+
+def arrived_results(data: ExperimentData) -> list[Result]:
+    """Return the results that have arrived, or say why there are none."""
+    if not (results := _results(data, data.metadata.get(KEY, {}))):
+        reason = " ".join(job_problems(data).values()) or "no job has returned any"
+        raise ReconstructionError(f"The experiment has no counts: {reason}")
+    return results
 
 
 def read_arrived(data: ExperimentData) -> Run:
     """Take the counts that have arrived. An analysis cannot wait, as it would wait for itself."""
-    stored, problems = data.metadata.get(KEY, {}), dict(data.metadata.get(PROBLEMS, {}))
-    results = _results(data, stored)
-    if not results:
-        reason = " ".join(problems.values()) or "no job has returned any"
-        raise ReconstructionError(f"The experiment has no counts: {reason}")
+    stored, results = data.metadata.get(KEY, {}), arrived_results(data)
     run = _read(data, results, stored)
-    ids = [*data.job_ids, *(result.get("job_id") for result in results), *problems]
     notes = {
         "backend": data.backend_name,
         "physical_qubits": data.metadata.get("physical_qubits"),
         "routing": stored.get("routing"),
+        **{name: value for name, value in run.notes.items() if value},
+    }
+    return with_job_notes(replace(run, notes=notes), results, job_problems(data), data.job_ids)
+
+
+def with_job_notes(
+    run: Run, results: list[Result], problems: Mapping[str, str], job_ids: Iterable[str] = ()
+) -> Run:
+    """Return a run that notes when its jobs ran, their ids, and what went wrong with them."""
+    ids = [*job_ids, *(result.get("job_id") for result in results), *problems]
+    notes = {
         "time": min(filter(None, (own["metadata"].get("time") for own in results)), default=None),
         "job_ids": sorted(set(filter(None, ids)), key=lambda name: (len(name), name)),
         **{name: value for name, value in run.notes.items() if value},
@@ -106,6 +131,10 @@ def _results(data: ExperimentData, stored: Mapping[str, Any]) -> list[Result]:
 
 
 def _read(data: ExperimentData, results: list[Result], stored: Mapping[str, Any]) -> Run:
+    if any(is_survey(result["metadata"]) for result in results):
+        raise ReconstructionError(
+            "These are the counts of a survey. Use reconstruct_survey, or SurveyData to save them."
+        )
     if is_stock_run(results):
         return read_stock_run(data, results)
     if "composite_metadata" in results[0]["metadata"]:

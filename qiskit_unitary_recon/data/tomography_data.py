@@ -149,29 +149,42 @@ class TomographyData:
         content = read_counts_file(path)
         if "__type__" in content:
             return _from_encoded_experiment(path)
-        if content.keys() & {"format", "version"}:
-            check_format(content, FORMAT, _VERSION, path)
-        if "records" not in content:
-            raise ReconstructionError(f"{path} holds neither a list of records nor 'records'.")
-        method = content.get("method")
-        try:
-            data = cls.from_records(
-                content["records"],
-                target=matrix_from_json(content.get("target")),
-                method=(method.strip().lower() or None) if isinstance(method, str) else method,
-                weights=content.get("weights"),
-            )
-        except ReconstructionError as error:
-            raise ReconstructionError(f"{path}: {error}") from None
-        try:
-            missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
-            number = whole_number("num_missing", content.get("num_missing") or len(missing))
-            metadata = dict(content.get("metadata") or {})
-        except (TypeError, ValueError) as error:
+        if "survey" in str(content.get("format")):
             raise ReconstructionError(
-                f"{path} has a bad 'missing' or 'metadata': {error}."
-            ) from None
-        return replace(data, missing=missing, num_missing=number, metadata=metadata)
+                f"{path} holds a whole survey. Open it with SurveyData.load or SurveyResult.load."
+            )
+        return data_from_dict(content, path)
+
+
+def data_to_json(data: TomographyData) -> str:
+    """Return what `TomographyData.save` writes, on one line."""
+    content = {**data._header(), "records": data.records}  # noqa: SLF001
+    return json.dumps(content, ensure_ascii=False, default=_plain)
+
+
+def data_from_dict(content: dict[str, Any], path: PathLike) -> TomographyData:
+    """Return the data that a file's content describes."""
+    if content.keys() & {"format", "version"}:
+        check_format(content, FORMAT, _VERSION, path)
+    if "records" not in content:
+        raise ReconstructionError(f"{path} holds neither a list of records nor 'records'.")
+    method = content.get("method")
+    try:
+        data = TomographyData.from_records(
+            content["records"],
+            target=matrix_from_json(content.get("target")),
+            method=(method.strip().lower() or None) if isinstance(method, str) else method,
+            weights=content.get("weights"),
+        )
+    except ReconstructionError as error:
+        raise ReconstructionError(f"{path}: {error}") from None
+    try:
+        missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
+        number = whole_number("num_missing", content.get("num_missing") or len(missing))
+        metadata = dict(content.get("metadata") or {})
+    except (TypeError, ValueError) as error:
+        raise ReconstructionError(f"{path} has a bad 'missing' or 'metadata': {error}.") from None
+    return replace(data, missing=missing, num_missing=number, metadata=metadata)
 
 
 def _from_encoded_experiment(path: PathLike) -> TomographyData:

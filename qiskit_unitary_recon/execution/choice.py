@@ -7,6 +7,7 @@ from typing import Any
 
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2
 from qiskit.providers import BackendV2
+from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
@@ -14,10 +15,11 @@ from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 from ..circuits.backends import check_backend, is_device, with_noise_model
 from ..errors import ReconstructionError
 from .fake_device import FakeDevice
+from .groups import GroupSimulator
 from .ibm import IBMDevice
 from .place import Place
 from .provider import Provider
-from .sampler_options import check_sampler
+from .sampler_options import check_sampler, is_runtime_sampler
 from .simulator import Simulator
 from .user_sampler import UserSampler, sampler_shots
 
@@ -27,14 +29,19 @@ def choose_place(
     sampler: BaseSamplerV2 | None,
     options: Mapping[str, Any],
     default: BackendV2 | None = None,
+    *,
+    in_groups: bool = False,
 ) -> Place:
-    """Return where to run: through the sampler, else on ``backend``, else on ``default``."""
+    """Return where to run: through the sampler, else on ``backend``, else on ``default``.
+
+    ``in_groups`` says that circuits hold many unconnected gates, too wide to simulate as a whole.
+    """
     check_backend(backend)
     if sampler is None:
         backend = with_noise_model(backend or default, options.get("noise_model"))
         if backend is None:
             raise ReconstructionError("There is nothing to run on. Pass a backend or a sampler.")
-        return _place_of(backend, options)
+        return _place_of(backend, options, in_groups)
     check_sampler(sampler)
     for name in ("noise_model", "rep_delay", "init_qubits"):
         if options.get(name) is not None:
@@ -49,15 +56,24 @@ def choose_place(
             )
         return UserSampler(backend, sampler, options)  # It runs the circuits of any backend.
     if type(sampler).run in (AerSampler.run, BackendSamplerV2.run):
-        return _without_the_wrapper(behind, sampler, options)
+        return _without_the_wrapper(behind, sampler, options, in_groups)
+    if in_groups and is_runtime_sampler(sampler) and _is_simulator(behind):
+        return _without_ibms_sampler(behind, sampler, options)
     return UserSampler(behind or backend or default, sampler, options)
 
 
-def _place_of(backend: BackendV2, options: Mapping[str, Any]) -> Place:
+def _is_simulator(backend: BackendV2 | None) -> bool:
+    run = getattr(type(backend), "run", None)
+    return isinstance(backend, AerBackend) or run in (FakeBackendV2.run, GenericBackendV2.run)
+
+
+def _place_of(backend: BackendV2, options: Mapping[str, Any], in_groups: bool) -> Place:
     if is_device(backend):
         return IBMDevice(backend, options)
     if type(backend).run is FakeBackendV2.run:
         return FakeDevice(backend, options)
+    if in_groups and _is_simulator(backend):
+        return GroupSimulator(backend, options)
     if isinstance(backend, AerBackend):
         return Simulator(backend, options)
     return Provider(backend, options)
@@ -79,7 +95,10 @@ def _run_options(sampler: BaseSamplerV2) -> dict[str, Any]:
 
 
 def _without_the_wrapper(
-    backend: BackendV2, sampler: AerSampler | BackendSamplerV2, options: Mapping[str, Any]
+    backend: BackendV2,
+    sampler: AerSampler | BackendSamplerV2,
+    options: Mapping[str, Any],
+    in_groups: bool,
 ) -> Place:
     """Run on the backend that a sampler only wraps, with the sampler's shots, seed and options.
 
@@ -89,7 +108,7 @@ def _without_the_wrapper(
     seed = sampler.seed if isinstance(sampler, AerSampler) else sampler.options.seed_simulator
     if options.get("seed_simulator") is None:
         options = {**options, "seed_simulator": seed}
-    place = _place_of(backend, options)
+    place = _place_of(backend, options, in_groups)
     if isinstance(place, Provider) and (own := _run_options(sampler)):
         warnings.warn(
             f"The sampler's run options {sorted(own)} go to {backend.name} unchecked. If they "
@@ -98,4 +117,15 @@ def _without_the_wrapper(
         )
         place = Provider(backend, options, own)
     place.default_shots = sampler_shots(sampler)
+    return place
+
+
+def _without_ibms_sampler(backend: BackendV2, sampler: Any, options: Mapping[str, Any]) -> Place:
+    """Simulate in place of IBM's sampler, which would take each wide circuit as a whole."""
+    seed = sampler.options.simulator.seed_simulator
+    if options.get("seed_simulator") is None and isinstance(seed, int):
+        options = {**options, "seed_simulator": seed}
+    place = _place_of(backend, options, in_groups=True)
+    place.default_shots = sampler_shots(sampler)
+    place.rep_delay = UserSampler(backend, sampler, {}).rep_delay
     return place

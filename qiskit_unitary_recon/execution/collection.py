@@ -69,11 +69,40 @@ def fetch(job: Any, *, memory: bool = False) -> Outcome:
         if status == JobStatus.CANCELLED:
             return Outcome(problem=f"{name} was cancelled before it finished.")
         if status in (JobStatus.DONE, None):
-            advice = "Its counts are not lost: collect them again later."
-            return Outcome(
-                problem=f"{name} could not be fetched: {reason} {advice}", unfetched=True
-            )
+            return _unfetched(name, reason)
         time.sleep(POLL_SECONDS)  # It is still in the queue, and the provider's wait timed out.
+
+
+def look_up(service: Any, job_ids: Iterable[str]) -> tuple[list[Any], dict[str, Outcome]]:
+    """Return the jobs that IBM's service finds, and by id why it did not find the others.
+
+    Requests that fail are tried again, unless the service answers that it has no such job.
+    """
+    from qiskit_ibm_runtime.exceptions import RuntimeJobNotFound
+
+    ids = list(dict.fromkeys(job_ids))
+    jobs: dict[str, Any] = {}
+    lacking: dict[str, Outcome] = {}
+    pending = ids
+    for delay in (0, *RETRY_DELAYS):
+        time.sleep(delay)
+        for job_id in pending:
+            try:
+                jobs[job_id] = service.job(job_id)
+                lacking.pop(job_id, None)
+            except RuntimeJobNotFound:
+                reason = "its id is unknown to your account. Check the id and the account."
+                lacking[job_id] = Outcome(problem=f"Job {job_id} cannot be fetched: {reason}")
+            except Exception as error:
+                lacking[job_id] = _unfetched(f"Job {job_id}", _sentence(error))
+        if not (pending := [job_id for job_id in lacking if lacking[job_id].unfetched]):
+            break
+    return [jobs[job_id] for job_id in ids if job_id in jobs], lacking
+
+
+def _unfetched(name: str, reason: str) -> Outcome:
+    advice = "Its counts are not lost: collect them again later."
+    return Outcome(problem=f"{name} could not be fetched: {reason} {advice}", unfetched=True)
 
 
 def cancel(jobs: Sequence[Any]) -> None:

@@ -5,32 +5,25 @@ noise of the qubits in use, and simulate each group of qubits that no gate conne
 """
 
 import warnings
-from collections import Counter, defaultdict
 from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-import rustworkx
 from qiskit import QuantumCircuit
 from qiskit.circuit import Delay
-from qiskit.providers import BackendV2, JobError
-from qiskit.result.models import ExperimentResult, ExperimentResultData
+from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 from qiskit_aer.noise.device import basic_device_gate_errors, basic_device_readout_errors
 from qiskit_ibm_runtime.models.exceptions import BackendPropertyError
 
+from .groups import GroupSimulator
 from .ibm import ibm_limits
+from .parts import Group
 from .place import Limits
-from .simulator import Simulator, run_on_aer, simulation_seconds
-
-Group = tuple[int, ...]
-_WHOLE_UP_TO = 3
-"""Up to this many measured qubits, splitting a circuit takes longer than it saves."""
 
 
-class FakeDevice(Simulator):
+class FakeDevice(GroupSimulator):
     """Simulates a fake device, and splits jobs as IBM's service needs them."""
 
     takes = frozenset({"seed_simulator"})
@@ -43,45 +36,15 @@ class FakeDevice(Simulator):
     def limits(self, longest: QuantumCircuit, shots: int) -> Limits:
         return ibm_limits(longest)
 
-    def _seconds(self, circuit: QuantumCircuit, shots: int) -> float:
-        # More than 10 qubits are pairs side by side, each of which costs as little as no noise.
-        return simulation_seconds(circuit, shots, noisy=circuit.num_clbits <= 10)
-
-    def _simulate(
-        self, circuits: list[QuantumCircuit], shots: int, seed: int | None
-    ) -> list[ExperimentResult]:
-        rng = np.random.default_rng(seed)
-        queues: dict[Group, list[tuple[int, QuantumCircuit]]] = defaultdict(list)
-        for index, circuit in enumerate(circuits):
-            for group, part in _independent_parts(circuit).items():
-                queues[group].append((index, self._with_idle_noise(part)))
-        outcomes = [np.zeros(shots, dtype=object) for _ in circuits]
-        for group, queue in queues.items():
-            parts, own_seed = [part for _, part in queue], int(rng.integers(2**31))
-            results = run_on_aer(self._simulator(group), parts, shots, own_seed, memory=False)
-            for (index, _), result in zip(queue, results, strict=True):
-                # Groups fill different bits, and are independent: shuffle their shots and add.
-                outcomes[index] += rng.permutation(_shots_of(result))
-        return [self._result(*pair) for pair in zip(circuits, outcomes, strict=True)]
-
-    def _result(self, circuit: QuantumCircuit, outcomes: np.ndarray) -> ExperimentResult:
-        counts = {hex(outcome): number for outcome, number in Counter(outcomes).items()}
-        memory = list(map(hex, outcomes)) if self._memory else None
-        header = {
-            "name": circuit.name,
-            "metadata": circuit.metadata,
-            "memory_slots": circuit.num_clbits,
-        }
-        data = ExperimentResultData(counts=counts, memory=memory)
-        return ExperimentResult(len(outcomes), True, data, header=header)
-
     @cached_property
     def _properties(self) -> Any:
         return self._fake.properties()
 
     def _simulator(self, group: Group) -> AerSimulator:
+        # A model among the options is the user's own, or one that the fake has built already.
+        if self._fake.options.noise_model:
+            group = ()
         if group not in self._simulators:
-            # A model among the options is the user's own, or one that the fake has built already.
             names = self._fake.operation_names
             model = self._fake.options.noise_model or device_noise(self._properties, group, names)
             self._simulators[group] = AerSimulator(**{**self._fake.options, "noise_model": model})
@@ -127,33 +90,3 @@ def device_noise(properties: Any, qubits: Group, gates: Collection[str]) -> Nois
         for name, site, error in basic_device_gate_errors(own):
             model.add_quantum_error(error, name, site)
     return model
-
-
-def _independent_parts(circuit: QuantumCircuit) -> dict[Group, QuantumCircuit]:
-    """Return a circuit for each group of qubits that gates connect, on the original bits."""
-    number = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-    if circuit.num_clbits <= _WHOLE_UP_TO:
-        used = {number[qubit] for step in circuit.data for qubit in step.qubits}
-        return {tuple(sorted(used)): circuit}
-    steps = [(step, [number[q] for q in step.qubits]) for step in circuit if step.name != "barrier"]
-    graph = rustworkx.PyGraph()
-    graph.add_nodes_from(circuit.qubits)
-    graph.add_edges_from_no_data(list({(site[0], q) for _, site in steps for q in site[1:]}))
-    groups = [tuple(sorted(group)) for group in rustworkx.connected_components(graph)]
-    group_of = {qubit: group for group in groups for qubit in group}
-    parts = defaultdict(list)
-    for step, site in steps:
-        parts[group_of[site[0]]].append(step)
-    return {
-        group: QuantumCircuit.from_instructions(own, qubits=circuit.qubits, clbits=circuit.clbits)
-        for group, own in parts.items()
-        if any(step.clbits for step in reversed(own))
-    }
-
-
-def _shots_of(result: ExperimentResult) -> np.ndarray:
-    """Return each shot's outcome as a Python integer, which can have any number of bits."""
-    if not result.success:
-        raise JobError(result.status)
-    counts = result.data.counts
-    return np.repeat(np.array([int(key, 16) for key in counts], object), list(counts.values()))

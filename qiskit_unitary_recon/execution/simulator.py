@@ -124,11 +124,11 @@ class Simulator(Place):
 
 
 def run_on_aer(
-    aer: BackendV2, circuits: list[QuantumCircuit], shots: int, seed: int | None, *, memory: bool
+    aer: BackendV2, circuits: list[QuantumCircuit], shots: int, seed: int | None, **options: Any
 ) -> list[ExperimentResult]:
     """Return the result of each circuit."""
     seeding = {} if seed is None else {"seed_simulator": seed}
-    result = aer.run(circuits, shots=shots, memory=memory, **seeding).result()
+    result = aer.run(circuits, shots=shots, **options, **seeding).result()
     if len(result.results) != len(circuits):
         raise JobError(result.status)
     return result.results

@@ -92,6 +92,14 @@ def sampler_shots(sampler: BaseSamplerV2) -> int | None:
     return shots if isinstance(shots, int) else None
 
 
+def chosen_shots(sampler: BaseSamplerV2 | None) -> int | None:
+    """Return a sampler's shots, unless they are just the default of IBM's sampler."""
+    if sampler is None:
+        return None
+    given = getattr(getattr(sampler, "options", None), "model_fields_set", {"default_shots"})
+    return sampler_shots(sampler) if "default_shots" in given else None
+
+
 def _seed_holder(sampler: BaseSamplerV2) -> Any | None:
     """Return the object whose ``seed_simulator`` seeds a sampler."""
     if is_runtime_sampler(sampler):

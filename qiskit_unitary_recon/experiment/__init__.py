@@ -2,5 +2,6 @@
 
 from .analysis import UnitaryReconstructionAnalysis
 from .experiment import UnitaryReconstruction
+from .survey import GateSurvey
 
-__all__ = ["UnitaryReconstruction", "UnitaryReconstructionAnalysis"]
+__all__ = ["GateSurvey", "UnitaryReconstruction", "UnitaryReconstructionAnalysis"]

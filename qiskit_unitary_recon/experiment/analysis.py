@@ -28,6 +28,7 @@ _ROWS = (
     "detection_limit",
     "amplified_terms",
     "eigenphase_errors",
+    "angle_error",
     "leakage",
     "pulse_errors",
     "ancilla_error",

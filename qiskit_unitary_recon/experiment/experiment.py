@@ -1,6 +1,5 @@
 """The experiment."""
 
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,18 +17,17 @@ from qiskit_experiments.framework import (
     Options,
 )
 
-from ..circuits.backends import check_backend, is_device
+from ..circuits.backends import check_backend
 from ..circuits.gate import check_gate
 from ..core.designs.setting import Setting
 from ..core.methods import plan_settings
 from ..data.metadata import KEY
-from ..errors import ReconstructionError
 from ..execution.choice import choose_place
 from ..execution.jobs import DEFAULT_SHOTS
 from ..targets import is_default
 from .analysis import UnitaryReconstructionAnalysis
 from .composite import check_composite_run
-from .launch import Launch
+from .launch import Launch, check_backend_run, copy_for_run, start
 from .options import (
     TRANSPILE_OPTIONS,
     check_analysis,
@@ -40,7 +38,6 @@ from .options import (
 )
 from .precision import shots_needed
 from .recipe import Recipe
-from .run_data import RunData
 
 
 class UnitaryReconstruction(BaseExperiment):
@@ -148,12 +145,7 @@ class UnitaryReconstruction(BaseExperiment):
         """Return a new run. The circuits are chosen once for each design, also across copies."""
         n = len(self._gate.data)
         design = check_design(self.experiment_options, n)
-        choices: dict[str, Any] = {
-            "num_settings": design.num_settings,
-            "repetitions": design.repetitions,
-            "readout_calibration": design.readout_calibration,
-            "seed": design.seed,
-        }
+        choices = design.choices
         key = (design.method.name, *choices.values())
         if key not in self._plans:
             self._plans[key] = plan_settings(design.method.name, n, target=self._target, **choices)
@@ -229,28 +221,12 @@ class UnitaryReconstruction(BaseExperiment):
             run_options: ``shots``; on simulators ``seed_simulator``, ``noise_model`` and
                 ``memory``; on devices ``rep_delay``.
         """
-        if backend_run and (sampler is not None or is_device(backend or self.backend)):
-            raise ReconstructionError(
-                "backend_run applies only to a simulator or another provider, with no sampler."
-            )
-        launch, experiment = self._launch(backend, sampler, run_options), self.copy()
-        experiment.set_run_options(**run_options)
-        if launch.place.backend is not None:
-            experiment.backend = launch.place.backend
-        if isinstance(analysis, BaseAnalysis):
-            experiment.analysis = analysis
-        elif analysis is not None and not is_default(analysis):
-            raise ReconstructionError(f"analysis must be an analysis or None, not {analysis!r}.")
+        check_backend_run(backend_run, backend or self.backend, sampler)
+        launch = self._launch(backend, sampler, run_options)
+        experiment = copy_for_run(self, launch.place, analysis, run_options)
         if analysis is not None and isinstance(experiment.analysis, UnitaryReconstructionAnalysis):
             check_analysis(experiment.analysis.options, launch.recipe.design, len(self._gate.data))
-        data = RunData(experiment=experiment)
-        data.keep_memory = bool(experiment.run_options.get("memory"))
-        launch.place.deadline = None if timeout is None else time.monotonic() + timeout
-        data.add_jobs(launch.submit(), timeout=timeout)
-        if analysis is None or experiment.analysis is None:
-            return data
-        data.analyse_again = True
-        return experiment.analysis.run(data, replace_results=True)
+        return start(experiment, launch, timeout, analyse=analysis is not None)
 
     def submit(
         self,

@@ -53,6 +53,16 @@ class Design:
     repetitions: tuple[int, ...]
     seed: int
 
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The keywords of `plan_settings`."""
+        return {
+            "num_settings": self.num_settings,
+            "repetitions": self.repetitions,
+            "readout_calibration": self.readout_calibration,
+            "seed": self.seed,
+        }
+
 
 def check_design(options: Mapping[str, Any], num_qubits: int) -> Design:
     """Return the design that the options ask for."""

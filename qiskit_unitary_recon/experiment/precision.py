@@ -1,6 +1,7 @@
 """The error bars that a run can expect, and the shots that a wanted error bar needs."""
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -15,24 +16,56 @@ from .recipe import Recipe
 
 _MOST_SHOTS = 10**9
 """Three days for a single circuit. An error bar that is left by then is not shot noise."""
+_USUAL_GATE_ERROR = 0.005
+"""For a backend that reports none. It is typical of superconducting two-qubit gates."""
+_FORECASTS_FOR_A_SURVEY = 8
+"""Each takes 0.1 s, and error bars change smoothly with the gate's error."""
 
 
-def _error_bars(recipe: Recipe, shots: int) -> np.ndarray | None:
+def error_bars(recipe: Recipe, shots: int) -> np.ndarray | None:
+    """Return the standard deviation to expect of each term, if that can be forecast."""
     if recipe.target is None:
         return None
-    reported = recipe.compiled.reported_error
-    noise = {} if reported is None else {"gate_error": reported}
     shots_each = recipe.shots_each(shots)
     return expected_error_bars(
-        recipe.plan, shots_each, recipe.target, recipe.design.weights, **noise
+        recipe.plan, shots_each, recipe.target, recipe.design.weights, gate_error(recipe)
     )
 
 
 def expected_precision(recipe: Recipe, shots: int) -> dict[str, float]:
     """Return the entries of ``job_info`` on error bars: none without a target or a covariance."""
-    if (bars := _error_bars(recipe, shots)) is None:
+    if (bars := error_bars(recipe, shots)) is None:
         return {}
-    sizes = {"rms": np.sqrt(np.mean(bars**2)), "largest": bars.max()}
+    return _entries({"rms": np.sqrt(np.mean(bars**2)), "largest": bars.max()})
+
+
+def expected_survey_precision(groups: Iterable[Sequence[Recipe]], shots: int) -> dict[str, float]:
+    """Return those entries for many pairs, in groups that differ only in their reported error."""
+    bars = np.concatenate([_interpolated(group, shots) for group in groups])
+    return _entries(
+        {
+            "rms": np.sqrt(np.mean(bars**2)),
+            "largest": bars.max(),
+            "largest on the median pair": np.median(bars.max(axis=1)),
+        }
+    )
+
+
+def gate_error(recipe: Recipe) -> float:
+    """Return the process infidelity that the forecast assumes."""
+    return recipe.compiled.reported_error or _USUAL_GATE_ERROR
+
+
+def _interpolated(recipes: Sequence[Recipe], shots: int) -> np.ndarray:
+    """Return error bars of shape (pairs, terms), from forecasts for a few of the pairs."""
+    errors = np.log([gate_error(recipe) for recipe in recipes])
+    wanted = np.linspace(errors.min(), errors.max(), _FORECASTS_FOR_A_SURVEY)
+    chosen = sorted({int(abs(errors - error).argmin()) for error in wanted}, key=errors.__getitem__)
+    known = np.log(np.array([error_bars(recipes[index], shots) for index in chosen]))
+    return np.exp([np.interp(errors, errors[chosen], term) for term in known.T]).T
+
+
+def _entries(sizes: dict[str, float]) -> dict[str, float]:
     return {
         f"Expected error bar in mrad, {name}": float(f"{1e3 * size:.3g}")
         for name, size in sizes.items()
@@ -45,7 +78,7 @@ def shots_needed(recipe: Recipe, error_bar: Any) -> int:
 
     @cache
     def largest(shots: int) -> float:
-        bars = _error_bars(recipe, shots)
+        bars = error_bars(recipe, shots)
         assert bars is not None
         return float(bars.max())
 

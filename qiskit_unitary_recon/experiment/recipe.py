@@ -13,7 +13,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
-from ..circuits.builder import CircuitBuilder
+from ..circuits.builder import CircuitBuilder, Site
 from ..circuits.compilation import CompiledGate, compile_gate
 from ..circuits.gate import GateUnderTest
 from ..core.designs.setting import Setting, make_setting
@@ -48,7 +48,7 @@ class Recipe:
     def given_circuits(self) -> list[QuantumCircuit]:
         """Return the circuits on qubits from 0 up, with the gate as it was given."""
         gate = self.gate
-        builder = CircuitBuilder(gate.circuit, range(len(gate.qubits)), ancillas=gate.ancillas)
+        builder = CircuitBuilder(Site(gate.circuit, range(len(gate.qubits)), None, gate.ancillas))
         return builder.build(self.plan, self._metadata(gate.labels))
 
     def circuits(self) -> list[QuantumCircuit]:
@@ -61,11 +61,11 @@ class Recipe:
             "routing": self.compiled.routing,
             "warnings": "\n".join((*self.gate.warnings, *self.compiled.warnings)),
         }
-        return self._builder().build(self.plan, self._metadata(origin))
+        return CircuitBuilder(self.site()).build(self.plan, self._metadata(origin))
 
     def stand_ins(self) -> list[QuantumCircuit]:
         """Return, for each setting, the longest circuit of its cycle and depth. This is quick."""
-        builder, n = self._builder(), len(self.gate.data)
+        builder, n = CircuitBuilder(self.site()), len(self.gate.data)
         kinds = [(setting.repetitions, setting.cycle) for setting in self.plan]
         longest = {
             kind: builder.circuit(make_setting("+" * n, "X" * n, *kind)) for kind in set(kinds)
@@ -101,11 +101,10 @@ class Recipe:
             "target": matrix_to_json(self.target),
         }
 
-    def _builder(self) -> CircuitBuilder:
+    def site(self) -> Site:
+        """Return the compiled gate on its physical qubits."""
         compiled = self.compiled
-        return CircuitBuilder(
-            compiled.circuit, self.gate.qubits, compiled.pulses, self.gate.ancillas
-        )
+        return Site(compiled.circuit, self.gate.qubits, compiled.pulses, self.gate.ancillas)
 
     def _metadata(self, origin: Mapping[str, Any]) -> Any:
         design = self.design

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from markupsafe import Markup
@@ -87,15 +87,15 @@ def verdict_box(sentence: str, steps: Iterable[str], kind: str) -> Markup:
     return tag("div", tag("p", _typeset(sentence)), bullet_list(steps), kind=f"verdict {kind}")
 
 
-def table_section(table: Table) -> Markup:
-    """Return a table under its title, or nothing if it has no rows."""
+def table_section(table: Table, links: Mapping[str, str] | None = None) -> Markup:
+    """Return a table under its title, or nothing if it has no rows. First cells may be links."""
     if not table.rows:
         return Markup()
     head = tag("thead", tag("tr", *(tag("th", cell) for cell in table.header)))
     rows = (
         tag(
             "tr",
-            tag("th", first),
+            tag("th", _linked(first, (links or {}).get(first))),
             *(tag("td", _typeset(cell)) for cell in others),
             kind="marked" * (first in table.marked),
         )
@@ -111,6 +111,10 @@ def image(figure: "Figure", description: str) -> Markup:
         figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH)
         encoded = base64.b64encode(buffer.getvalue()).decode()
     return Markup('<img alt="{}" src="data:image/png;base64,{}">').format(description, encoded)
+
+
+def _linked(text: str, address: str | None) -> str:
+    return text if address is None else Markup('<a href="{}">{}</a>').format(address, text)
 
 
 def _typeset(text: str) -> str:

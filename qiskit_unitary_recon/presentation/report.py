@@ -25,15 +25,16 @@ def report_page(result: Findings) -> str:
     )
 
 
-def report_sections(result: Findings) -> list[Markup]:
+def report_sections(result: Findings, *, with_figure: bool = True) -> list[Markup]:
     """Return the verdict, terms, figures, warnings, and how it was measured."""
     from .figure import draw
 
+    description = "The error terms and the matrix of the unitary"
     return [
         _verdict(result),
         _terms(result, _TERMS_ON_PAGE),
         table_section(tables.figure_table(result)),
-        section("Figure", image(draw(result), "The error terms and the matrix of the unitary")),
+        section("Figure", image(draw(result), description) if with_figure else Markup()),
         _warnings(result),
         table_section(tables.unitary_table(result)),
         table_section(tables.invariant_table(result)),
@@ -51,6 +52,7 @@ def notebook_table(result: Findings) -> str:
             main,
             table_section(tables.figure_table(result)),
             _warnings(result),
+            table_section(tables.invariant_table(result)) if result.num_qubits == 1 else Markup(),
             table_section(tables.pulse_table(result)),
             table_section(tables.measurement_table(result, with_notes=False)),
         )

@@ -2,6 +2,15 @@
 
 from .comparison import Comparison
 from .reconstruct import reconstruct, reconstruct_channel
+from .reconstruct_survey import reconstruct_survey
 from .reconstruction import Reconstruction
+from .survey import SurveyResult
 
-__all__ = ["Comparison", "Reconstruction", "reconstruct", "reconstruct_channel"]
+__all__ = [
+    "Comparison",
+    "Reconstruction",
+    "SurveyResult",
+    "reconstruct",
+    "reconstruct_channel",
+    "reconstruct_survey",
+]

@@ -55,13 +55,30 @@ def reconstruct(
         check_method(method)
     if not isinstance(data, TomographyData):
         data = TomographyData.from_experiment_data(data)
+    return reconstruct_among(1, data, target, method, estimator, readout_correction)
+
+
+def reconstruct_among(
+    num_gates: int,
+    data: TomographyData,
+    target: Any = "default",
+    method: str | None = None,
+    estimator: str = "likelihood",
+    readout_correction: bool = False,
+) -> Reconstruction:
+    """Return the result of one of ``num_gates`` gates that are examined together."""
     if is_default(target):
         target = data.target
     if target is not None:
         target = on_measured_qubits(target, data.num_qubits, data.metadata.get("physical_qubits"))
         target = unitary_matrix(target, data.num_qubits)
     findings = analyse_counts(
-        data, target, method=method, estimator=estimator, readout_correction=readout_correction
+        data,
+        target,
+        method=method,
+        estimator=estimator,
+        readout_correction=readout_correction,
+        num_gates=num_gates,
     )
     findings = replace(findings, warnings=(*findings.warnings, *left_out_of(data)))
     return _result(findings)

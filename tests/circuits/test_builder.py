@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator, Statevector
 
-from qiskit_unitary_recon.circuits.builder import CircuitBuilder
+from qiskit_unitary_recon.circuits.builder import CircuitBuilder, Site
 from qiskit_unitary_recon.core.cycles import PULSES
 from qiskit_unitary_recon.core.designs.setting import make_setting
 
-BUILDER = CircuitBuilder(LOPSIDED, (0, 1))
+BUILDER = CircuitBuilder(Site(LOPSIDED, (0, 1)))
 LAYERS = st.lists(st.sampled_from(list(PULSES)), min_size=2, max_size=2).map(":".join)
 
 
@@ -46,7 +46,9 @@ def test_a_circuit_is_its_input_then_its_cycles_then_its_basis(prep, basis, dept
 @pytest.mark.parametrize("prep", "01+-rl")
 @pytest.mark.parametrize("basis", "XYZ")
 def test_no_change_of_frame_is_left_at_a_barrier(prep, basis):
-    built = CircuitBuilder(QuantumCircuit(1), [0]).circuit(make_setting(prep, basis, 2, "Y-90"))
+    built = CircuitBuilder(Site(QuantumCircuit(1), [0])).circuit(
+        make_setting(prep, basis, 2, "Y-90")
+    )
     frame = 0.0
     for step in built:
         frame += step.params[0] if step.name == "rz" else 0

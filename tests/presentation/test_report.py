@@ -6,13 +6,14 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import LOPSIDED, sampled
+from helpers import LOPSIDED, circuit, noisy_simulator, row, sampled
 from qiskit.quantum_info import Operator, random_unitary
 from sampler import with_error
 from uncertainties import ufloat
 
-from qiskit_unitary_recon import reconstruct, reconstruct_channel
+from qiskit_unitary_recon import UnitaryReconstruction, reconstruct, reconstruct_channel
 from qiskit_unitary_recon.presentation.matrices import difference_beyond_noise
+from qiskit_unitary_recon.presentation.report import notebook_table, report_page
 
 CZ = np.diag([1, 1, 1, -1])
 NAME = '=<script>alert("$x^$")</script> & café'
@@ -124,3 +125,14 @@ def test_the_difference_leaves_shot_noise_out():
     assert not difference_beyond_noise(reconstruct(sampled(target), target=target)).any()
     off = reconstruct(sampled(with_error(CZ, {"IX": 0.1}), "balanced"), target=CZ)
     assert np.array_equal(difference_beyond_noise(off) != 0, Operator.from_label("IX").data != 0)
+
+
+def test_the_angle_error_of_one_qubit_is_in_the_table_and_in_every_report():
+    backend = noisy_simulator("sx", {"X": 0.05})
+    experiment = UnitaryReconstruction(circuit(1, ("sx", 0)), backend)
+    experiment.analysis.set_options(plot=False)
+    data = experiment.run(seed_simulator=1).block_for_results()
+    result = reconstruct(data)
+    assert row(data, "angle_error").n == pytest.approx(result.angle_error.n)
+    for report in (str(result), report_page(result), notebook_table(result)):
+        assert "over-rotation" in report

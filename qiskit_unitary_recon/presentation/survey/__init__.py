@@ -1,0 +1,1 @@
+"""The report of a survey: its tables, its map and its page."""

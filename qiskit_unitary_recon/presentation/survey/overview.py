@@ -1,0 +1,182 @@
+"""What a survey found, as the sentences and tables that every form of its report shares."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...data.device import Device, Pair, pair_text
+from ...reconstruction.correction import correctable
+from ...reconstruction.findings import Findings
+from ...reconstruction.terms import FALSE_ALARM_RATE
+from ...reconstruction.values import Value, deviation, nominal
+from ..formats import counted, listed, mrad_text, note_text, number_text, provenance
+from ..tables import Row, Table
+from ..verdict import held_back
+
+PROCESS_PER_AVERAGE = 5 / 4
+"""A pair's process infidelity over its average gate infidelity, which is what backends list."""
+UNITS = (
+    "Errors are process infidelities. The backend lists an average gate infidelity, which is "
+    "shown times 5/4. A term h is a rotation by 2h, and the pair's first qubit is on the right."
+)
+_LEADING_TERMS = 2
+
+
+@dataclass(frozen=True)
+class Overview:
+    """The results of a survey, and the pairs that have none."""
+
+    results: Mapping[Pair, Findings]
+    device: Device
+    failures: Mapping[Pair, str]
+    warnings: Sequence[str]
+
+    @property
+    def good(self) -> dict[Pair, Findings]:
+        """The results that can be used."""
+        return {pair: own for pair, own in self.results.items() if own.quality == "good"}
+
+    @property
+    def off(self) -> list[Pair]:
+        """The good pairs with a significant term, the largest coherent error first."""
+        sizes = {p: size(r.coherent_error) for p, r in self.good.items() if r.significant_terms}
+        return sorted(sizes, key=lambda pair: -sizes[pair])
+
+    @property
+    def noisiest(self) -> list[Pair]:
+        """The good pairs, the largest incoherent error first."""
+        return sorted(self.good, key=lambda pair: -size(self.results[pair].incoherent_error))
+
+    @property
+    def unusable(self) -> dict[Pair, str]:
+        """The pairs that were measured but have no result to use, each with the reason."""
+        bad = {
+            p: f"Quality bad. {r.warnings[0]}"
+            for p, r in self.results.items()
+            if r.quality == "bad"
+        }
+        return dict(sorted({**self.failures, **bad}.items()))
+
+    def reported(self, pair: Pair) -> float | None:
+        """Return the backend's error as a process infidelity."""
+        error = self.device.reported_errors.get(pair)
+        return None if error is None else PROCESS_PER_AVERAGE * error
+
+
+def size(number: Value | None) -> float:
+    """Return a number without its uncertainty, and 0 if it is unknown."""
+    return 0.0 if number is None else nominal(number)
+
+
+def title(survey: Overview) -> str:
+    """Return the gate, the backend and the time."""
+    notes = [provenance(result.metadata) for result in survey.results.values()]
+    gates = " and ".join(sorted({own["gate"] for own in notes if "gate" in own})[:3])
+    time = min((own["time"] for own in notes if "time" in own), default="")
+    name = note_text(survey.device.name)
+    parts = (f" of {gates[:60]}" * bool(gates), f" on {name[:60]}" * bool(name))
+    return "Survey" + "".join(parts) + f", {time[:30]}" * bool(time)
+
+
+def headline(survey: Overview) -> str:
+    """Return how many pairs are off, in one sentence."""
+    good, off = counted(len(survey.good), "pair"), survey.off
+    if not survey.good:
+        return "No pair has a result that can be used."
+    if not any(result.error_terms for result in survey.good.values()):
+        return f"The unitaries of {good} were found. With no target there are no error terms."
+    if not off:
+        return f"No significant coherent error on {'any of ' * (len(survey.good) > 1)}{good}."
+    return f"Significant coherent error on {len(off):,} of {good}: {_names(off, 6)}."
+
+
+def advice(survey: Overview) -> list[str]:
+    """Return what to do, what is lacking, and how small an error would have shown."""
+    lines, results = [], [survey.results[pair] for pair in survey.off]
+    if helped := sum(bool(rz_terms(result)) for result in results):
+        before = sum(size(result.coherent_error) for result in results)
+        after = sum(size(after_rz(result)) for result in results)
+        lines.append(
+            f"ApplyCorrections adds free rz gates on {counted(helped, 'pair')}. The summed "
+            f"coherent error of the pairs that are off falls from {before:.2g} to {after:.2g}."
+        )
+    elif results:
+        lines.append("No rz gate would help. Each pair's own report says what would.")
+    if unusable := list(survey.unusable):
+        lines.append(f"There is no usable result for {_names(unusable)}.")
+    if skipped := list(survey.device.skipped):
+        lines.append(f"Not measured, as the backend reports them broken: {_names(skipped)}.")
+    if limits := [r.detection_limit for r in survey.good.values() if r.detection_limit]:
+        lines.append(
+            f"Any term would have shown from {1e3 * np.median(limits):.2g} mrad on the median "
+            f"pair, and from {1e3 * max(limits):.2g} mrad on all. A perfect device shows a term "
+            f"somewhere in {FALSE_ALARM_RATE:.0%} of surveys."
+        )
+    if any(result.incoherent_includes_spam for result in survey.good.values()):
+        lines.append("Some incoherent errors include those of preparation and measurement.")
+    return lines
+
+
+def cautions(survey: Overview) -> list[str]:
+    """Return the warnings of the jobs, and each warning of a good pair once, with its pairs."""
+    pairs = defaultdict(list)
+    for pair, result in survey.good.items():
+        for sentence in result.warnings:
+            if sentence not in survey.warnings:
+                pairs[sentence].append(pair)
+    shared_first = sorted(pairs.items(), key=lambda item: -len(item[1]))
+    own = (f"{_names(where, 4)}: {sentence}" for sentence, where in shared_first)
+    return list(map(note_text, (*survey.warnings, *own)))
+
+
+def rz_terms(result: Findings) -> list[str]:
+    """Return the terms that ``rz`` gates remove."""
+    return correctable(result.correctable_terms, "z")
+
+
+def after_rz(result: Findings) -> Value | None:
+    """Return the coherent error that ``rz`` gates leave."""
+    return (result.remaining_error or {}).get("z")
+
+
+def pair_table(survey: Overview, name: str, pairs: Sequence[Pair]) -> Table:
+    """Return the errors of good pairs, with the columns on terms if any of them has one."""
+    off = [pair for pair in pairs if survey.results[pair].significant_terms]
+    header: Row = ("pair", "coherent %", "incoherent %", "backend %")
+    header += ("leading terms (mrad)", "rz removes", "leaving %") * bool(off)
+    rows: list[Row] = []
+    for pair in pairs:
+        result = survey.results[pair]
+        errors = (result.coherent_error, result.incoherent_error, survey.reported(pair))
+        removed = " ".join(rz_terms(result))
+        terms = (_terms(result), removed, _percent(after_rz(result)) if removed else "")
+        rows.append((pair_text(pair), *map(_percent, errors), *(terms if off else ())))
+    return Table(name, rows, header, frozenset(map(pair_text, off)))
+
+
+def reason_table(name: str, reasons: Mapping[Pair, str]) -> Table:
+    """Return pairs that have no result to use."""
+    return Table(name, [(pair_text(pair), note_text(text)) for pair, text in reasons.items()])
+
+
+def _names(pairs: Sequence[Pair], most: int = 8) -> str:
+    names, _, more = listed(list(map(pair_text, pairs)), most).partition(" and ")
+    return names.replace(" ", ", ") + f" and {more}" * bool(more)
+
+
+def _percent(number: Value | None) -> str:
+    if number is None:
+        return ""
+    return number_text(100 * number) if deviation(number) else f"{100 * nominal(number):.3g}"
+
+
+def _terms(result: Findings) -> str:
+    terms, doubtful = result.error_terms or {}, held_back(result)
+    shown = [
+        f"{label} {mrad_text(terms[label])}" + " (may not be the gate's)" * (label in doubtful)
+        for label in result.significant_terms[:_LEADING_TERMS]
+    ]
+    more = len(result.significant_terms) - len(shown)
+    return ", ".join(shown) + f", {more} more" * bool(more)

@@ -1,0 +1,48 @@
+"""Simulating unconnected groups apart leaves the noise as it is."""
+
+import numpy as np
+import pytest
+from helpers import circuit
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import CouplingMap
+from qiskit_aer import AerSimulator, noise
+from qiskit_ibm_runtime.fake_provider import FakeManilaV2
+from scipy.stats import chi2_contingency
+from survey import device
+
+from qiskit_unitary_recon.execution.choice import choose_place
+from qiskit_unitary_recon.execution.results import circuit_results
+
+SHOTS = 20_000
+
+
+def custom(error=None, name=None):
+    backend = device(CouplingMap.from_line(5), {(1, 0): {"IX": 0.1, "ZY": 0.05}}, "cx", 0.03)
+    model = backend.options.noise_model
+    model.add_readout_error([[0.8, 0.2], [0.05, 0.95]], [3], warnings=False)
+    if error is not None:
+        model.add_all_qubit_quantum_error(error, name)
+    return backend
+
+
+BACKENDS = {
+    "aer": custom,
+    "noisy measurement": lambda: custom(noise.amplitude_damping_error(0.3), "measure"),
+    "copy of a device": lambda: AerSimulator.from_backend(FakeManilaV2()),
+    "fake": FakeManilaV2,
+    "generic": lambda: GenericBackendV2(5, seed=1),
+}
+
+
+@pytest.mark.parametrize("name", BACKENDS)
+def test_the_counts_are_those_of_the_whole_circuit(name):
+    backend = BACKENDS[name]()
+    steps = [("sx", 1), ("cx", 1, 0), ("rz", 0.4, 0), ("sx", 0), ("x", 4), ("cx", 3, 4), ("sx", 3)]
+    whole = circuit(5, *steps * 9, ("delay", 160_000, 4), ("barrier", 3, 4))
+    whole.add_bits(circuit(4).measure_all(inplace=False).clbits)
+    whole.measure([4, 3, 0, 1], [0, 1, 3, 2])
+    job = choose_place(backend, None, {"seed_simulator": 1}, in_groups=True).submit([whole], SHOTS)
+    apart = circuit_results(job, job.result())[0][0]["counts"]
+    counts = backend.run(whole, shots=SHOTS, seed_simulator=2).result().get_counts()
+    table = np.array([[own.get(key, 0) for key in {*apart, *counts}] for own in (apart, counts)])
+    assert chi2_contingency(table).pvalue > 1e-3
