@@ -27,7 +27,7 @@ from sampler import with_error
 from qiskit_unitary_recon import ApplyCorrections, GateSurvey, SurveyData, reconstruct_survey
 
 GRID = CouplingMap.from_grid(3, 4)
-Z_ERRORS = {(1, 2): {"IZ": 0.02}, (4, 8): {"ZI": -0.015, "IZ": 0.01}, (6, 7): {"ZI": 0.025}}
+Z_ERRORS = {(1, 2): {"IZ": 0.05}, (4, 8): {"ZI": -0.04, "IZ": 0.01}, (6, 7): {"ZI": 0.06}}
 """In radians, with the pair's first qubit on the right."""
 
 
@@ -83,7 +83,7 @@ def coherent_error(circuit, ideal, errors, states=8):
     return (1 - np.mean(np.abs(overlaps) ** 2)) * (size + 1) / size
 
 
-def success(circuit, backend, shots=1000):
+def success(circuit, backend, shots=2000):
     measured = circuit.measure_all(inplace=False)
     counts = backend.run(measured, shots=shots, seed_simulator=0).result().get_counts()
     return counts.get("1" * circuit.num_qubits, 0) / shots

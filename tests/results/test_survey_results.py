@@ -48,7 +48,7 @@ def test_twelve_qubits_from_the_survey_to_a_repaired_circuit(results):
     own = layered_circuit(GateSurvey(LINE, spacing=0).layers, 12)
     repaired = ApplyCorrections(results)(own)
     assert coherent_error(repaired, own, ERRORS, 2) < coherent_error(own, own, ERRORS, 2) / 100
-    assert success(repaired, LINE, 400) > success(own, LINE, 400)
+    assert success(repaired, LINE, 400) > success(own, LINE, 400) + 0.03
 
 
 def test_significance_allows_for_the_number_of_pairs():

@@ -14,7 +14,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ...data.device import Pair, pair_text
 from ..figure import new_figure
-from .overview import Overview, headline, size, title
+from .overview import Overview, headline, percent_text, size, title
 from .places import qubit_places
 
 _WIDTH, _TOP, _BOTTOM, _PANEL_TITLE, _BAR = 11.0, 0.75, 0.45, 0.3, 0.6
@@ -78,9 +78,7 @@ def _colour_bar(axes: Axes, values: Mapping[Pair, float], index: int) -> dict[Pa
     scale = ScalarMappable(LogNorm(low / margin, high * margin), palette)
     bar = axes.figure.colorbar(scale, cax=axes, orientation="horizontal")
     bar.locator = LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,))
-    bar.formatter = FuncFormatter(
-        lambda error, _: f"{100 * error:.10f}".rstrip("0").rstrip(".") + "%"
-    )
+    bar.formatter = FuncFormatter(lambda error, _: percent_text(error))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.tick_params(labelsize=9)
     return dict(zip(values, scale.to_rgba(sizes), strict=True))

@@ -70,6 +70,11 @@ def size(number: Value | None) -> float:
     return 0.0 if number is None else nominal(number)
 
 
+def percent_text(error: float) -> str:
+    """Return an error in percent, with two digits and no exponent."""
+    return np.format_float_positional(100 * error, 2, fractional=False, trim="-") + "%"
+
+
 def title(survey: Overview) -> str:
     """Return the gate, the backend and the time."""
     notes = [provenance(result.metadata) for result in survey.results.values()]
@@ -100,7 +105,8 @@ def advice(survey: Overview) -> list[str]:
         after = sum(size(after_rz(result)) for result in results)
         lines.append(
             f"ApplyCorrections adds free rz gates on {counted(helped, 'pair')}. The summed "
-            f"coherent error of the pairs that are off falls from {before:.2g} to {after:.2g}."
+            f"coherent error of the pairs that are off falls from "
+            f"{percent_text(before)} to {percent_text(after)}."
         )
     elif results:
         lines.append("No rz gate would help. Each pair's own report says what would.")
@@ -109,10 +115,12 @@ def advice(survey: Overview) -> list[str]:
     if skipped := list(survey.device.skipped):
         lines.append(f"Not measured, as the backend reports them broken: {_names(skipped)}.")
     if limits := [r.detection_limit for r in survey.good.values() if r.detection_limit]:
+        reach = f"from {1e3 * max(limits):.3g} mrad"
+        if len(limits) > 2:
+            reach += f", and on half of the pairs from {1e3 * np.median(limits):.3g} mrad"
         lines.append(
-            f"Any term would have shown from {1e3 * np.median(limits):.2g} mrad on the median "
-            f"pair, and from {1e3 * max(limits):.2g} mrad on all. A perfect device shows a term "
-            f"somewhere in {FALSE_ALARM_RATE:.0%} of surveys."
+            f"Any term would have shown {reach}. A perfect device shows a term somewhere in "
+            f"{FALSE_ALARM_RATE:.0%} of surveys."
         )
     if any(result.incoherent_includes_spam for result in survey.good.values()):
         lines.append("Some incoherent errors include those of preparation and measurement.")
