@@ -102,6 +102,8 @@ def pearson_sums(observed: np.ndarray, expected: np.ndarray, shots: np.ndarray) 
 def measure_misfit(sums: np.ndarray, shots: np.ndarray, num_parameters: int) -> Misfit:
     """Summarise the `pearson_sums` of each input, shape (2, P), given its shots."""
     chi_squared, expectation = sums
+    # The fit uses up a degree of freedom for each parameter; the quarter guards sparse counts.
     freedom = max(expectation.sum() - num_parameters, expectation.sum() / 4, 1.0)
+    # Chi-squared has a variance of twice its mean. Six deviations are never chance.
     excess = (chi_squared - expectation - 6 * np.sqrt(2 * expectation + 4)) / shots
     return Misfit(float(chi_squared.sum() / freedom), max(0.0, float(excess.max())))

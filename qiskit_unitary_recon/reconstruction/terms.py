@@ -15,6 +15,10 @@ FALSE_ALARM_RATE = 0.01
 """The chance that a perfect gate shows any significant term at all."""
 _POWER = 0.95
 """The chance that a term as large as the detection limit is found."""
+_TAIL_ALLOWANCE = 1.06
+"""It raises the threshold from five qubits up. With few counts for each outcome, the noisier terms
+of a GHZ circuit scatter this much more than their error bars. A 95% interval hardly notices, but
+four times as many perfect gates would be accused."""
 _ROUNDING = 1e-9
 _TERMS_IN_GROWTH = 4
 _FULLY_AMPLIFIED = 0.9
@@ -58,6 +62,7 @@ def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty, num_gat
     labels, terms = _labels(generator)[1:], generator.terms[1:]
     threshold = significance_threshold(num_gates * len(terms))
     if isinstance(uncertainty, LargeUncertainty):
+        threshold *= _TAIL_ALLOWANCE
         covariance, variances = None, uncertainty.term_variances(generator, threshold)[1:]
     else:
         assert uncertainty.covariance is not None

@@ -19,6 +19,8 @@ from .model import StateModel
 
 _SCORES_IN_A_CLASS = 256
 """So many squares give a class's mean to sqrt(2 / 256) = 9%, which a preconditioner tolerates."""
+_MOST_SCORES = 8
+"""What six qubits take. At five, more would cost as many passes as the fit itself."""
 _NOISE_CHUNKS = 3
 """They hold some hundreds of rows, which is enough to precondition 6 n + 1 rates."""
 _LEAST_INFORMATION = 0.01
@@ -59,7 +61,7 @@ class Coordinates:
         F_QQ is the variance of a random score, pooled over Paulis that the design treats alike.
         """
         counts, squares = fisher.model.counts, np.zeros(len(self.scales))
-        count = max(1, 2 * _SCORES_IN_A_CLASS >> self._num_qubits)
+        count = min(max(1, 2 * _SCORES_IN_A_CLASS >> self._num_qubits), _MOST_SCORES)
         for seed in range(count):
             by_states = fisher.random_score(seed)[0]
             squares += self.pull(1j * unitary.conj().T @ fisher.model.by_matrix(by_states)) ** 2

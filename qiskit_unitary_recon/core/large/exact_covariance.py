@@ -13,8 +13,8 @@ from ..paulis import from_pauli
 from .fisher import Fisher
 from .model import CONTRAST_UNCERTAINTY
 
-_INPUTS_AT_ONCE = 32
-"""Their maps T take 16 MB."""
+_INPUTS_AT_ONCE = 33
+"""As many as the paper's method has at five qubits. Their maps T take 17 MB."""
 
 
 class ExactCovariance:

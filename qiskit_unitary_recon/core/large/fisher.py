@@ -10,9 +10,10 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from ..paulis import qubit_count
-from .measurement import Chunk, real_product
-from .model import Evaluation, Gradient, Prediction, StateModel
+from ..counts import KETS, confusion_matrices
+from ..paulis import from_digits, qubit_count
+from .measurement import Chunk, product_table, real_product
+from .model import Evaluation, Gradient, Prediction, StateModel, split_noise
 
 _RAREST_COUNT, _RAREST_SHARE = 0.3, 0.03
 """W treats an outcome as at least this common: 0.3 counts, or 3% of 1 / d if that is less. The fit
@@ -100,12 +101,32 @@ class Fisher:
 
         The parameters are the output's real and imaginary parts in turn, and then the noise.
         """
-        units = np.eye(2 * self._shape[1], dtype=self.model.measurement.real)
-        units = units.view(self.model.measurement.complex)[:, None].repeat(self._shape[0], axis=1)
+        _, rates = split_noise(self.evaluation.noise)
+        confusions = product_table(confusion_matrices(rates)).astype(self.model.measurement.real)
+        kets = product_table(np.broadcast_to(KETS.reshape(3, 2, 2), (len(rates), 3, 2, 2)))
+        kets = kets.astype(self.model.measurement.complex)
         for chunk in self.model.measurement.chunks:
-            parts = [self.state_slopes(chunk, units), self.noise_slopes(chunk)]
-            numbers, firsts = np.unique(chunk.inputs, return_index=True)
-            for number, first, last in zip(numbers, firsts, [*firsts[1:], None], strict=True):
-                rows = np.concatenate([part[:, first:last] for part in parts], dtype=float)
-                rows = rows.reshape(len(rows), -1)
-                yield number, rows @ rows.T
+            settings, size = from_digits(chunk.bases, 3), len(chunk.rows)
+            parts = self._predictions[chunk.number].amplitudes.reshape(size, 2, -1, 1)
+            amplitudes = (
+                2 * (1 - float(self.evaluation.noise[0])) * (parts[:, 0] + 1j * parts[:, 1])
+            )
+            roots = np.sqrt(self._weights(chunk)).reshape(size, -1, 1)
+            by_noise = self.noise_slopes(chunk)
+            for number in np.unique(chunk.inputs).tolist():
+                rows = slice(*np.searchsorted(chunk.inputs, [number, number + 1]))
+                # The gradient of |<o|psi>|^2 by psi is 2 <o|psi> |o>.
+                ideal = (amplitudes[rows] * kets[settings[rows]]).view(roots.dtype)
+                by_state = (roots[rows] * confusions[settings[rows]]) @ ideal
+                yield number, _gram(by_state, by_noise[:, rows])
+
+
+def _gram(by_state: np.ndarray, by_noise: np.ndarray) -> np.ndarray:
+    """Return J^T J from slopes (R, d, 2 d) and (K, R, d), in double precision.
+
+    Single precision would credit a free direction with the rounding error of the others.
+    """
+    first = by_state.reshape(-1, by_state.shape[-1]).astype(float)
+    second = by_noise.reshape(len(by_noise), -1).astype(float)
+    mixed = second @ first
+    return np.block([[first.T @ first, mixed.T], [mixed, second @ second.T]])

@@ -14,7 +14,7 @@ import scipy.linalg
 from ..progress import progress
 
 _MAX_STEPS = 150
-"""The preconditioned F needs 10 to 40. More than this means that it is all but singular."""
+"""The preconditioned F needs 3 to 30 at eight qubits. If these fail, it is all but singular."""
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ _SEPARATE_BASES = 0.2
 that the outputs hardly probe would else lag behind, and its contrast scales the error terms."""
 _DAMPING = 0.003
 """Information for each shot that `_fisher_steps` adds to every angle, to keep steps modest along
-rates that the counts hardly fix. With it a six-qubit fit takes half the steps of the default."""
+rates that the counts hardly fix. Six-qubit fits then take under half as many steps as without F."""
 _WINDOW = 4
 """L-BFGS gains unevenly, so convergence is judged by the mean gain of this many steps."""
 _LEAST_CURVATURE = 0.05

@@ -21,8 +21,8 @@ from .measurement import Chunk, Measurement, real_product
 from .misreading import Misreading
 
 _CONTRAST_PRIOR = 5.0
-"""The k of `StateModel.prior_slope`. At five qubits it lets the contrasts of a qubit's bases differ
-by 1 / sqrt(k d^2) = 1.4%, which is the size of relaxation during a gate of that width."""
+"""The k of `StateModel.prior_slope`. At five qubits it expects the contrasts of a qubit's bases to
+differ by 1 / sqrt(k d^2) = 1.4%, about what a percent of relaxation and dephasing causes."""
 CONTRAST_UNCERTAINTY = 0.01
 """Relative. An error is seen through contrasts that the prior may have taken from other bases."""
 _SPARSE_SHARE = 0.02

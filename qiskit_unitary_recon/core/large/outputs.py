@@ -15,7 +15,7 @@ from .model import StateModel
 _RESIDUAL = 0.05
 """|M v - m v| at which v is good enough. Distinct stabiliser states are at least 2 apart in m."""
 _MAX_STEPS = 60
-"""Generic outputs need about 7, and stabiliser states up to 20."""
+"""At eight qubits 5 to 9 are needed. A small gap takes more."""
 
 
 class LinearOutputs:

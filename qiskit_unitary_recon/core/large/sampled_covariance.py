@@ -18,18 +18,21 @@ from .model import CONTRAST_UNCERTAINTY
 _SQUARES_IN_A_CLASS = 128
 """A class has d / 2 Paulis, so this takes four draws at six qubits and one from eight on."""
 _TOLERANCE = 0.05
-"""The relative residual of a solve. It leaves a variance within about 3%."""
+"""The relative residual of a solve. A variance is then too low by at most its square over the
+least eigenvalue of F, which is 5% for a GHZ circuit."""
 _FREE_DIRECTION_TOLERANCE = 0.05
 """Over d, for the first draw. One free direction holds 1 / d of it, and must not be overlooked."""
 _LEAST_EIGENVALUE = 1e-7
 """Of F in the coordinates, where most are near 1: the rounding of single precision."""
 _MONTE_CARLO_DRAWS = 16
-"""In each half of `_term_variances`. Neighbours on a scale of `_BIN_WIDTH` are then pooled."""
+"""In each of two halves. Few suffice, since `_mean_by_bin` then pools hundreds of terms."""
 _BIN_WIDTH = 0.1
+"""In the logarithm of a variance. It blurs an error bar by at most 2.5%."""
 _NEAR_THRESHOLD = 0.85
-"""A term beyond this share of the threshold is solved for. Pooled bars are off by about 5%."""
+"""A term beyond this share of the threshold is solved for. At five qubits, where both can be had,
+nine in ten estimated bars lie within 15% of the exact ones."""
 _MOST_SOLVES = 512
-"""Over d: eight terms at six qubits, and from eight on two."""
+"""Over d: eight terms at six qubits, and from eight on two, as each solve gets slower."""
 
 
 class SampledCovariance:
@@ -48,6 +51,7 @@ class SampledCovariance:
         self._draw()
 
     def _draw(self) -> None:
+        """Set the coordinates' deviations, `floor` and `weakest` from draws of F^(-1/2) z."""
         dimension, size = len(self._unitary), self._unitary.size
         count, squares, floors = max(1, 2 * _SQUARES_IN_A_CLASS // dimension), np.zeros(size), []
         for index in range(count):
@@ -75,18 +79,20 @@ class SampledCovariance:
         return float(np.vdot(generator, generator).real) / len(generator)
 
     def _weakest(self, space: KrylovSpace) -> float:
-        """Return the standard deviation along the eigenvector of F with the least eigenvalue."""
+        """Return the standard deviation along the least eigenvector of F that the space holds."""
         if not space.converged:
             return np.inf
         direction = space.combine(space.vectors[:, 0])[: self._unitary.size]
         return float(np.sqrt(self._widening * self._infidelity(direction) / space.values[0]))
 
     def _product(self, x: np.ndarray) -> np.ndarray:
+        """Return F x, in the coordinates of the unitary and then those of the noise."""
         size, model = self._unitary.size, self._fisher.model
         change = model.outputs(-1j * self._unitary @ self._coordinates.generator(x[:size]))
         by_states, by_noise = self._fisher.product(change, self._noise_scales @ x[size:])
         by_generator = 1j * self._unitary.conj().T @ model.by_matrix(by_states)
-        return np.r_[self._coordinates.pull(by_generator), by_noise @ self._noise_scales]
+        # The first coordinate is the global phase, which only rounding could move.
+        return np.r_[0, self._coordinates.pull(by_generator)[1:], by_noise @ self._noise_scales]
 
     def _solve(self, start: np.ndarray, tolerance: float) -> KrylovSpace:
         return lanczos(self._product, start, tolerance, _LEAST_EIGENVALUE)
@@ -118,7 +124,7 @@ class SampledCovariance:
     def term_variances(self, generator: ErrorGenerator, threshold: float) -> np.ndarray:
         """Return the variance of every error term, shape (d^2,).
 
-        Those nearest to ``threshold`` standard deviations are solved for, as is the largest.
+        The most significant is solved for, and so are those nearest to ``threshold`` deviations.
         """
         first, second = self._mean_squares(generator), self._mean_squares(generator)
         variances = (_mean_by_bin(first, second) + _mean_by_bin(second, first)) / 2

@@ -14,7 +14,7 @@ EXACT_QUBITS = 5
 """Up to here F is inverted. One more qubit would take 64 times as long."""
 _FLOOR_UNCERTAINTY = 0.4
 """Relative. With about one count for each outcome the Fisher information gives the floor only
-roughly: under device noise, a GHZ circuit's true infidelity is up to 1.4 times its floor."""
+roughly: under device noise, a GHZ circuit's true infidelity has been 1.3 times its floor."""
 
 
 def complete_fit(
@@ -53,7 +53,11 @@ def complete_fit(
 def _incoherent_error(
     noise: np.ndarray, readout: np.ndarray
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return the infidelity left without readout, and its slopes by the noise and the readout."""
+    """Return the infidelity left without readout, and its slopes by the noise and the readout.
+
+    With a qubit's contrasts c in the three bases, and c_r of its readout alone, the process
+    fidelity of the noise is (1 - e) prod (1 + sum c / c_r) / 4 + e / d^2.
+    """
     depolarising, flips = split_noise(noise)
     contrast = (1 - readout.sum(axis=1)).clip(1e-3)
     local = (1 + (1 - flips.sum(axis=2)).sum(axis=1) / contrast) / 4
