@@ -23,6 +23,8 @@ class Effects:
     """Sizes are in radians for each application. A direction is named by its Pauli label."""
 
     leakage: Measured | None = None
+    leakage_is_coherent: bool = False
+    """Whether the leakage is far from steady, as when a level exchanges with 11 on resonance."""
     slow_noise: dict[str, float] = field(default_factory=dict)
     """The rms of each error that changes from shot to shot."""
     jitter: dict[str, float] = field(default_factory=dict)

@@ -15,12 +15,18 @@ _NOTABLE_MISFIT = 1.4
 
 def device_faults(effects: Effects) -> list[str]:
     """Return the effects that spoil a fit."""
-    return [
+    faults = [
         f"The fit had to give {what} errors far larger than it assumes, so it cannot be trusted. "
         "Calibrate the one-qubit gates and check the labels of the records; strong drift or "
         "leakage does this too."
         for what in effects.outside_priors
     ]
+    if effects.leakage_is_coherent:
+        faults.append(
+            "The leakage does not grow steadily with depth, so it is probably coherent, and no "
+            "unitary on the qubits describes this gate. Retune its pulse away from the resonance."
+        )
+    return faults
 
 
 def device_cautions(effects: Effects, misfit: Misfit) -> list[str]:

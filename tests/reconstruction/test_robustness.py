@@ -78,8 +78,9 @@ def test_leakage_is_reported_only_where_binary_counts_show_it():
     assert run("CZ", "repeated", 4000, leakage=0.004)[0].leakage.n == pytest.approx(0.002, rel=0.15)
 
 
-def test_resonant_leakage_is_bad():
-    assert run("CZ", "repeated", 1000, swap_with_20=0.003, phase_of_20=0)[0].quality == "bad"
+@pytest.mark.parametrize("design", ["repeated", "amplified"])
+def test_resonant_leakage_is_bad(design):
+    assert run("CZ", design, 1000, swap_with_20=0.0015, phase_of_20=0)[0].quality == "bad"
 
 
 def test_pulses_far_outside_their_prior_are_bad():

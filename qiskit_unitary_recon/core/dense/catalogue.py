@@ -59,8 +59,8 @@ def candidates(model: DenseModel) -> dict[Name, float]:
         for kind, key in model.names:
             if kind is SlowNoise:
                 found[SlowNoise, (key[0], 2)] = _LIKELY - 1
-            elif kind is Leakage:
-                found[Leakage, RETURN] = _LIKELY - 1
+            elif kind is Leakage and key != RETURN and n <= 2:
+                found |= {(Leakage, (key[0], pauli)): _LIKELY for pauli in flips_of_weight(n, 1, n)}
     if counts.repeats_gate and n == 2:
         kinds = ("fixed drive",) if counts.has_pulses else ("shift", "drive")
         errors = [error for kind in kinds for error in pulses.neighbour_errors(n, kind)]
@@ -74,6 +74,13 @@ def costly_candidates(model: DenseModel) -> dict[Name, float]:
     keys = TiltedNoise.all_keys(n) if n <= 2 and model.counts.repeats_gate else ()
     names = [(TiltedNoise, key) for key in keys]
     return {name: _LIKELY for name in names if name not in model.names}
+
+
+def with_leakage(model: DenseModel, wanted: list[Name]) -> list[Name]:
+    """Return all the parameters of each qubit that is newly found to leak."""
+    qubits = {key[0] for kind, key in wanted if kind is Leakage and not key[1].isalpha()}
+    keys = [key for key in Leakage.all_keys(model.counts.num_qubits) if key[0] in qubits]
+    return [(Leakage, key) for key in (*keys, RETURN)] if qubits else []
 
 
 def always_doubted(model: DenseModel) -> list[Name]:

@@ -12,12 +12,14 @@ from .parts.pauli_noise import DEPOLARISING, PauliNoise
 from .parts.slow_noise import is_detuning
 
 _EVIDENCE = 4.0
-"""Standard deviations. With some sixty tests, a steady gate fails one in 0.4% of runs."""
+"""Standard deviations. With some twenty tests, a steady gate fails one in 0.1% of runs."""
 _NOTABLE_DECAY = 0.05
 """Of the incoherent error. A smaller change is no news, however sure it is."""
 _CHANCE = 1e-3
-_LOG_BAYES_FACTOR = 6.0
-"""Odds of 400 to 1 that a depth has terms of its own."""
+_DEPTH_EVIDENCE = 4.5
+"""More for a depth's own term: sixty are tested, and a false alarm widens an error bar greatly."""
+_LOG_BAYES_FACTOR = 8.0
+"""Odds of 3000 to 1 that a depth has terms of its own."""
 _LEAST_SENSITIVITY = 0.05
 """Of one pass's information. A term that the gate echoes away is seen at depth only through the
 noise, so there a flaw of the noise model would look like a huge shift."""
@@ -74,7 +76,7 @@ def _likeliest_shift(score: np.ndarray, variance: np.ndarray, least: float) -> n
     own = axes**2 @ informations
     singly = (own > least) * (axes @ scores) / np.maximum(own, least)
     evidence = singly**2 * own
-    return singly * (evidence == evidence.max()) if evidence.max() > _EVIDENCE**2 else None
+    return singly * (evidence == evidence.max()) if evidence.max() > _DEPTH_EVIDENCE**2 else None
 
 
 def calibration_offset(best: Optimum) -> float | None:

@@ -56,7 +56,9 @@ def refine(best: Optimum) -> tuple[Optimum, Scatter]:
         scatter = used if settled else scatter
         best = replace(best, weights=scatter.weights)
         wide, wanted = _ask(best, scatter) if remaining else (None, [])
-        if remaining >= _ROUNDS - 2 and counts.repeats_gate:
+        if leaks := catalogue.with_leakage(best.model, wanted):
+            wanted = leaks  # It changes the weights, so the other candidates are tested again.
+        elif remaining >= _ROUNDS - 2 and counts.repeats_gate:
             wanted += missing_flips(best)
         if settled and not wanted:
             break

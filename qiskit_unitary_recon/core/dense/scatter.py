@@ -5,8 +5,10 @@ In units of its shot noise, the residuals of circuit c, with N shots at depth k,
     V_c = (1 + N t_k) 1 + sum_j s_j a_cj a_cj^T.
 
 t_k is misfit of no known shape. a_cj is how the circuit responds to an error j that is drawn anew
-for each circuit, with the variance s_j: a frequency that drifts, or whatever the gate does beside
-a leaked qubit. Only components that the residuals clearly show are used.
+for each circuit, with the variance s_j, such as a frequency that drifts. One such error comes with
+leakage: whatever the gate does beside a leaked qubit.
+
+The others are used only where the residuals clearly show them.
 """
 
 import itertools
@@ -27,6 +29,8 @@ _MISFIT_EVIDENCE, _EVIDENCE = 2.5, 3.5
 """Standard deviations for a t_k, and for an s_j, of which many are tried."""
 _DETUNING_PREFERENCE = 1.1
 """Other Paulis often fit as well as a detuning, which is by far the likelier cause."""
+_PARTNER_VARIANCE = 1 / 3
+"""Of the polarisation of a qubit beside a leaked one, if it stays in some pure state."""
 _MOST_DIRECTIONS = 6
 _SHIFT_PRIOR = 0.05
 """Radians. It keeps a depth's own estimate near the joint one in terms that it does not see."""
@@ -67,6 +71,12 @@ class _Components:
         self.units = self.shots[:, None] / np.sqrt(expected + 1)
         self.residuals = (observed - expected) / np.sqrt((expected + 1) * freedom[:, None])
         self.responses = {name: self.units * slope for name, slope in _responses(best).items()}
+        # These are assumed, since the fit could hide them by bending the noise and the leakage.
+        self.assumed: dict[int | str, float] = {
+            name: _PARTNER_VARIANCE
+            for name, response in self.responses.items()
+            if name.startswith(BESIDE_LEAKED) and response.any()
+        }
         # Frequencies sum to 1, so along sqrt(p) there is no residual, and no variance to explain.
         root = np.sqrt(expected / expected.sum(axis=1, keepdims=True))
         self.across = np.eye(root.shape[1]) - root[:, :, None] * root[:, None, :]
@@ -79,14 +89,16 @@ class _Components:
 
     def covariance(self, sizes: dict[int | str, float]) -> np.ndarray:
         identity = np.broadcast_to(np.eye(self.across.shape[1]), self.across.shape)
-        return sum((size * self.shape(name) for name, size in sizes.items()), identity)
+        parts = (size * self.shape(name) for name, size in (self.assumed | sizes).items())
+        return sum(parts, identity)
 
     def evidence(self, sizes: dict[int | str, float]) -> dict[int | str, tuple[float, float]]:
         """Return each absent component's score in standard deviations, and its likely size."""
-        precision = np.linalg.inv(self.covariance(sizes)) if sizes else self.covariance({})
+        precision, plain = self.covariance(sizes), not sizes and not self.assumed
+        precision = precision if plain else np.linalg.inv(precision)
         solved = (precision @ self.residuals[..., None])[..., 0]
         moments: dict[int | str, tuple[np.ndarray, np.ndarray]] = {}
-        seen = precision @ self.across if sizes else self.across
+        seen = self.across if plain else precision @ self.across
         excess = (solved**2).sum(axis=1) - np.linalg.trace(seen)
         spread = (seen**2).sum(axis=(1, 2))
         for depth in np.unique(self.depths[self.depths > 0]).tolist():
@@ -102,15 +114,15 @@ class _Components:
         return {
             name: (float(score / np.sqrt(2 * information)), float(score / information))
             for name, (score, information) in moments.items()
-            if name not in sizes and information > 0
+            if name not in sizes and name not in self.assumed and information > 0
         }
 
     def fit(self, sizes: dict[int | str, float]) -> dict[int | str, float]:
         """Maximise the likelihood, by multiplying each size by observed over expected."""
         shapes, values = np.array([self.shape(name) for name in sizes]), np.array([*sizes.values()])
+        base = self.covariance({})
         for _ in range(30):
-            covariance = np.eye(shapes.shape[-1]) + np.tensordot(values, shapes, 1)
-            precision = np.linalg.inv(covariance)
+            precision = np.linalg.inv(base + np.tensordot(values, shapes, 1))
             solved = precision @ self.residuals[..., None]
             seen = np.tensordot(shapes, solved * solved.swapaxes(1, 2), 3)
             ratio = (seen / np.tensordot(shapes, precision, 3)).clip(0.05, 20)
@@ -154,13 +166,14 @@ def estimate_scatter(best: Optimum) -> Scatter:
     """Return the scatter of the circuits about a fit."""
     observed, probabilities = best.model.observed, best.probabilities
     components = _Components(best, probabilities, _freedom(best, own_terms=False))
-    if not components.most_wanted({}):
-        return Scatter(ShotNoise(observed))
-    if best.model.counts.repeats_gate:
-        # Depths that disagree are no scatter, and must not hide behind it.
-        probabilities = _with_own_terms(best, probabilities)
-        components = _Components(best, probabilities, _freedom(best, own_terms=True))
-    if not (sizes := components.select()):
+    sizes = components.assumed
+    if components.most_wanted({}):
+        if best.model.counts.repeats_gate:
+            # Depths that disagree are no scatter, and must not hide behind it.
+            probabilities = _with_own_terms(best, probabilities)
+            components = _Components(best, probabilities, _freedom(best, own_terms=True))
+        sizes = sizes | components.select()
+    if not sizes:
         return Scatter(ShotNoise(observed))
     whitening = np.linalg.inv(np.linalg.cholesky(components.covariance(sizes)))
     return Scatter(

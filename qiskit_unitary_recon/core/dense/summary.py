@@ -17,6 +17,8 @@ _SHOWN = 3.0
 """Standard deviations from which a fitted effect is reported."""
 _CLEAR_JITTER = 6.5
 """The same for jitter, whose test has a long tail."""
+_GROSS_MISFIT = 0.035
+"""In probability. Incoherent leakage leaves under 0.01, and resonant leakage over 0.05."""
 _LEAKAGE_DOUBT = 0.05
 """Relative. The crude model of a leaked pair was this far off on simulated transmons."""
 _FAR_OUTSIDE_PRIOR = 6.0
@@ -42,8 +44,10 @@ def summarise(best: Optimum, scatter: Scatter) -> tuple[Fit, Effects]:
         # In one pass, misreading that the calibration missed counts as the gate's noise.
         decay_doubt = offset * counts.num_qubits / 2
     shots = {k: counts.shots[counts.depths == k].mean() for k in scatter.misfit}
+    leakage = _leakage(best, covariance)
     effects = Effects(
-        leakage=_leakage(best, covariance),
+        leakage=leakage,
+        leakage_is_coherent=leakage is not None and _is_gross(scatter, shots),
         slow_noise=_slow_noise(best, scatter),
         jitter=_clear_jitter(best, scatter),
         drift=consistency.drift(best, suspects=scatter.jitter),
@@ -113,6 +117,11 @@ def _leakage(best: Optimum, covariance: np.ndarray) -> Measured | None:
     size, deviation = _measured(best, covariance, best.model.indices[part], part.shares)
     shown = size > _SHOWN * deviation or best.model.counts.levels is not None
     return (size, float(np.hypot(deviation, _LEAKAGE_DOUBT * size))) if shown else None
+
+
+def _is_gross(scatter: Scatter, shots: dict[int, float]) -> bool:
+    """Return whether some depth has misfit that is large, and at least as large as shot noise."""
+    return any(t > max(_GROSS_MISFIT**2, 1 / shots[k]) for k, t in scatter.misfit.items())
 
 
 def _clear_jitter(best: Optimum, scatter: Scatter) -> dict[str, float]:

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...paulis import digits, from_pauli, to_pauli
+from ...paulis import PAULIS, digits, from_pauli, kron, to_pauli
 from ..maps import Decay, Explicit
-from .part import Parameter, Part, rate
+from .part import Parameter, Part, rate, signed
 
 RETURN = (-1, "")
 """The key of the chance, for each application, that a leaked qubit relaxes to 1."""
@@ -21,10 +21,10 @@ _LEVEL_PRIOR = 0.05
 """For the errors of telling level 2 from the others, which are a few percent on transmons."""
 
 
-def _matches(pattern: str) -> np.ndarray:
-    """Return which basis states fit a pattern such as ``"1*"``."""
-    bits, letters = digits(2, len(pattern)).astype(str), np.array(list(pattern))
-    return ((bits == letters) | (letters == "*")).all(axis=1)
+def _source(pattern: str) -> np.ndarray:
+    """Return the projector for a pattern such as ``"1*"``, or the matrix of a Pauli label."""
+    factors = {"0": np.diag([1, 0]), "1": np.diag([0, 1]), "*": np.eye(2)}
+    return kron([(factors | dict(zip("IXYZ", PAULIS, strict=True)))[k] for k in pattern])
 
 
 def excited(num_qubits: int, qubit: int) -> np.ndarray:
@@ -33,7 +33,11 @@ def excited(num_qubits: int, qubit: int) -> np.ndarray:
 
 
 class Leakage(Part):
-    """A key (qubit, pattern) is the chance that this qubit leaks from the states of a pattern."""
+    """A key (qubit, pattern) is the chance that this qubit leaks from the states of a pattern.
+
+    A Pauli label in place of the pattern adds that Pauli's expectation to the chance. A leak in the
+    middle of a gate needs those, since the rest of the gate turns the state that leaked.
+    """
 
     tracks_leakage = True
 
@@ -45,6 +49,8 @@ class Leakage(Part):
         return (*keys, *[(q, "11") for q in range(2) if num_qubits == 2])
 
     def parameter(self, key: tuple[int, str]) -> Parameter:
+        if key[1].isalpha():
+            return signed(_RETURN_PRIOR, 0.1)
         return rate(0.2, start=0.0, prior=_RETURN_PRIOR if key == RETURN else 0.1)
 
     @cached_property
@@ -59,8 +65,8 @@ class Leakage(Part):
                     [to_pauli(np.diag(excited(n, q))) for q in range(n)]
                 )
             else:
-                source = _matches(pattern).astype(float)
-                change[:size, :size] = -to_pauli(paulis * (source[:, None] + source) / 2).T
+                source = _source(pattern)
+                change[:size, :size] = -to_pauli(source @ paulis + paulis @ source).T / 2
                 change[size + qubit, :size] = -change[0, :size]
         return changes
 
