@@ -19,8 +19,8 @@ _CLEAR_JITTER = 6.5
 """The same for jitter, whose test has a long tail."""
 _GROSS_MISFIT = 0.035
 """In probability. Incoherent leakage leaves under 0.01, and resonant leakage over 0.05."""
-_LEAKAGE_DOUBT = 0.05
-"""Relative. The crude model of a leaked pair was this far off on simulated transmons."""
+_LEAKAGE_DOUBT = 0.15
+"""Relative. On simulated transmons the crude model of a leaked pair is 5 to 25% low."""
 _FAR_OUTSIDE_PRIOR = 6.0
 """In units of the prior's width."""
 
