@@ -13,6 +13,8 @@ from qiskit_unitary_recon.core.dense import catalogue, parts
 from qiskit_unitary_recon.core.dense.model import Point
 from qiskit_unitary_recon.core.dense.parts.part import Part
 from qiskit_unitary_recon.core.dense.parts.pauli_noise import PauliNoise
+from qiskit_unitary_recon.core.dense.propagation import Block
+from qiskit_unitary_recon.core.dense.weights import ShotNoise
 from qiskit_unitary_recon.core.unitaries import rotation
 from qiskit_unitary_recon.data.tomography_data import counts_of
 
@@ -67,3 +69,9 @@ def test_the_derivatives(kind):
 def test_probabilities_sum_to_one(model, point):
     moved = replace(point, unitary=random_unitary(4, 1).data)
     assert np.allclose(model.probabilities(moved).sum(axis=1), 1, rtol=0, atol=1e-12)
+
+
+def test_a_seen_outcome_that_the_model_calls_impossible_gives_a_bounded_score():
+    block = Block(np.arange(1), 1, np.array([[1.0, 0.0]]), np.ones((1, 2, 1)), np.zeros((1, 0)))
+    residuals = ShotNoise(np.array([[999, 1]])).whiten(block)[1]
+    assert 0 < residuals[1] < 1000

@@ -99,7 +99,9 @@ def minimise(model: DenseModel, weights: Weights, point: Point, least_gain: floa
         point, lower_cost = _line_search(model, weights, point, cost, gradient, step)
         gain, cost = cost - lower_cost, lower_cost
         # Misfit widens the error bars, and with them the step that no longer matters.
-        tolerance = max(least_gain, _TOLERANCE, _TOLERANCE_A_TERM * model.num_terms)
+        tolerance = max(_TOLERANCE, _TOLERANCE_A_TERM * model.num_terms)
+        if -(gradient @ step) < 10 * least_gain:  # The step also promised little.
+            tolerance = max(tolerance, least_gain)
         tolerance *= max(1.0, 2 * cost / model.observed.size)
         if gain < tolerance:
             converged = -(gradient @ step) < 100 * tolerance * len(step)

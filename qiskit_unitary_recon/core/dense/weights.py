@@ -30,7 +30,8 @@ class ShotNoise:
 
     def whiten(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
         shots = self._shots[block.rows]
-        probabilities = np.maximum(block.probabilities, PROBABILITY_FLOOR)
+        # A step may overshoot to where a seen outcome is impossible, and the slope infinite.
+        probabilities = np.maximum(block.probabilities, 1e-3 / shots)
         # An outcome expected less than once does not carry the information that 1 / p claims.
         root = np.sqrt(shots / np.maximum(probabilities, 0.3 / shots))
         residuals = (self._observed[block.rows] / probabilities - shots) / root
