@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from math import pi
 
 import numpy as np
+from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Gate
 from qiskit.circuit.library import RGate, RZGate, SXGate, XGate
 from qiskit.exceptions import QiskitError
@@ -56,6 +57,8 @@ class QubitPulses:
         if gates is None:
             gates = _chain(self._about_xy(theta, phi), self._about_z(z))
         if gates is None:
+            gates = self._by_equivalences(gate)
+        if gates is None:
             raise ReconstructionError(
                 f"The backend's gates on qubit {self._native.qubits[self._wire]} cannot make "
                 f"{gate.name}{tuple(gate.params) or ''}. Its target lists "
@@ -93,6 +96,20 @@ class QubitPulses:
             if (gates := _chain(*(self._one_gate(step.operation) for step in steps))) is not None:
                 return gates
         return None
+
+    def _by_equivalences(self, gate: Gate) -> Gates:
+        """Return what Qiskit's rules make of a gate, for sets with no pulse such as h and rz."""
+        names = [name for name in self._native.target.operation_names if name in STANDARD]
+        circuit = QuantumCircuit(1)
+        circuit.append(gate, [0])
+        try:
+            steps = transpile(circuit, basis_gates=names, optimization_level=0)
+        except QiskitError:
+            return None
+        gates = [step.operation for step in steps]
+        allowed = all(self._native.allows(own, [self._wire]) for own in gates)
+        # For a set such as h and t, the transpiler may return an approximation.
+        return gates if allowed and _equal(steps.to_gate(), Operator(gate)) else None
 
     def _one_gate(self, gate: Gate) -> Gates:
         """Return the one allowed gate with this unitary, or no gate at all for the identity."""

@@ -19,9 +19,9 @@ from .dense.weights import ShotNoise
 from .designs.setting import Setting
 from .threads import serial_blas
 
-_MISREADING = (0.01, 0.02)
+_READOUT_ERROR = 0.015
 _STARTS_IN_ONE = 0.003
-"""These three are typical of superconducting qubits."""
+"""Both are typical of superconducting qubits, which misread 1 twice as often as 0."""
 
 
 def expected_error_bars(
@@ -30,17 +30,21 @@ def expected_error_bars(
     target: np.ndarray,
     weights: np.ndarray | None = None,
     gate_error: float = 0.005,
+    readout_errors: Sequence[float] | None = None,
 ) -> np.ndarray | None:
     """Return each term's standard deviation in radians, or `None` where there is no covariance.
 
     It is what the fit would report for the target under typical noise, with ``gate_error`` as the
-    process infidelity of one application.
+    process infidelity of one application. ``readout_errors`` are in label order.
     """
     n = len(plan[0].prep)
     if n > FULL_COVARIANCE_QUBITS:
         return None
     with serial_blas():
-        counts, noise = _blank_counts(plan, shots_each), _typical_noise(n, gate_error)
+        counts, noise = (
+            _blank_counts(plan, shots_each),
+            _typical_noise(n, gate_error, readout_errors),
+        )
         model = standard_model(counts, target)
         known = {name: 0.0 for name in model.names if name[0] is PauliNoise} | noise
         table = counts.shots[:, None] * model.probabilities(model.point(target, known))
@@ -63,12 +67,15 @@ def _blank_counts(plan: Sequence[Setting], shots_each: Sequence[int]) -> Counts:
     )
 
 
-def _typical_noise(num_qubits: int, gate_error: float) -> dict[Name, float]:
+def _typical_noise(
+    num_qubits: int, gate_error: float, readout_errors: Sequence[float] | None
+) -> dict[Name, float]:
     """Share the gate's error equally between depolarising and relaxation."""
     rate = -float(np.log1p(-min(gate_error, 0.9)))
     noise: dict[Name, float] = {(PauliNoise, DEPOLARISING): rate / 2}
     for qubit in range(num_qubits):
         noise[Relaxation, qubit] = rate / num_qubits
         noise[Initialisation, qubit] = _STARTS_IN_ONE
-        noise |= {(Readout, (qubit, bit)): chance for bit, chance in enumerate(_MISREADING)}
+        error = min(readout_errors[qubit], 0.3) if readout_errors else _READOUT_ERROR
+        noise |= {(Readout, (qubit, bit)): error * (2 + 2 * bit) / 3 for bit in (0, 1)}
     return noise

@@ -105,7 +105,7 @@ def submit_all(
                 on_submit(started[-1])
     except Exception as error:
         ids = [job.job_id() for job in started]
-        kept = f" The jobs {ids} were submitted, and can be collected by id." * bool(ids)
+        kept = f" The jobs {ids} were submitted, and are in this error's jobs." * bool(ids)
         raise SubmissionError(
             f"Submitting stopped after {len(started)} of {len(jobs)} jobs: {error}.{kept}", started
         ) from error

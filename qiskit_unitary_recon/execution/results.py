@@ -52,6 +52,10 @@ def _from_backend(job: Any, result: Result, memory: bool) -> tuple[list[dict[str
     entries, errors = [], []
     headers = [getattr(own, "header", None) or {} for own in result.results]
     sent = _sent_metadata(job, [header.get("name") for header in headers])
+    number, pairs = len(_SENT.get(job, ())), zip(headers, result.results, strict=True)
+    named = (header.get("metadata") or hasattr(own.data, "metadata") for header, own in pairs)
+    if number and not sent and not all(named):
+        return [], [f"it gave {len(headers)} results for {number} circuits, and did not say which"]
     for index, own in enumerate(result.results):
         data = own.data.to_dict()
         if not own.success or not data.get("counts"):

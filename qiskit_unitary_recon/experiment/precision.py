@@ -28,8 +28,23 @@ def error_bars(recipe: Recipe, shots: int) -> np.ndarray | None:
         return None
     shots_each = recipe.shots_each(shots)
     return expected_error_bars(
-        recipe.plan, shots_each, recipe.target, recipe.design.weights, gate_error(recipe)
+        recipe.plan,
+        shots_each,
+        recipe.target,
+        recipe.design.weights,
+        gate_error(recipe),
+        _readout_errors(recipe),
     )
+
+
+def _readout_errors(recipe: Recipe) -> list[float] | None:
+    """Return what the backend reports for each qubit, the highest first, if it does for all."""
+    if recipe.backend is None or "measure" not in recipe.backend.target:
+        return None
+    listed = recipe.backend.target["measure"]
+    qubits = [recipe.gate.qubits[wire] for wire in reversed(recipe.gate.data)]
+    errors = [getattr(listed.get((qubit,)), "error", None) or 0.0 for qubit in qubits]
+    return errors if all(errors) else None
 
 
 def expected_precision(recipe: Recipe, shots: int) -> dict[str, float]:
@@ -93,7 +108,8 @@ def shots_needed(recipe: Recipe, error_bar: Any) -> int:
             f"No number of shots gives every term an error bar of {1e3 * error_bar:.3g} mrad: even "
             f"with {_MOST_SHOTS:,} the largest stays at {1e3 * largest(_MOST_SHOTS):.3g} mrad, "
             "because these circuits cannot tell that term from errors of preparation and "
-            "measurement. Use method='amplified', with more repetitions if need be."
+            "measurement. Ask for a wider one, or use "
+            + ("more repetitions." if any(s.cycle for s in recipe.plan) else "method='amplified'.")
         )
     root = brentq(excess, math.log(least), math.log(_MOST_SHOTS), xtol=0.01)
     shots = max(least, _round_up(math.exp(root)))

@@ -12,7 +12,7 @@ from ..core.threads import serial_blas
 from ..core.unitaries import align_phase
 from ..data import TomographyData
 from .against_target import compare_with_target
-from .diagnostics import Verdict, judge, refuse_undetermined
+from .diagnostics import Verdict, judge, readout_faults, refuse_undetermined
 from .estimation import CLOSED_FORM, Estimates, estimate_unitary
 from .findings import Findings
 from .invariants import classify
@@ -40,7 +40,10 @@ def analyse_counts(
         refuse_undetermined(estimates, selection)
         verdict = judge(estimates, selection.method)
         notes = [selection.incomplete, *run_warnings(data)]
-        verdict = replace(verdict, cautions=[*filter(None, notes), *verdict.cautions])
+        verdict = Verdict(
+            readout_faults(selection.counts) + verdict.faults,
+            [*filter(None, notes), *verdict.cautions],
+        )
         findings = summarise(estimates, verdict, selection.method, target, num_gates)
     counts = selection.counts
     return replace(
@@ -76,6 +79,8 @@ def summarise(
     if target is not None:
         compared, target_cautions = compare_with_target(estimates, unitary, target, num_gates)
         fields, cautions = fields | compared, cautions + target_cautions
+        if verdict.faults:
+            fields["correctable_terms"] = ()
     if num_qubits == 2:
         uncertainty = estimates.reported_fit.fit.uncertainty if estimates.reported_fit else None
         fields["local_invariants"], fields["weyl_coordinates"] = classify(unitary, uncertainty)

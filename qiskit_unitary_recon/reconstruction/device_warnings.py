@@ -77,9 +77,9 @@ def _leakage(effects: Effects) -> str | None:
     if effects.leakage is None or effects.leakage[0] < 3 * effects.leakage[1]:
         return None
     return (
-        f"The gate leaks: in {effects.leakage[0]:.2%} of applications a qubit leaves the levels 0 "
-        "and 1. The fit allows for this leakage, and counts it in the incoherent error. No "
-        "correction removes it: recalibrate the gate's pulse."
+        f"The gate leaks: in about {effects.leakage[0]:.2%} of applications a qubit leaves the "
+        "levels 0 and 1. The fit allows for this leakage, and counts it in the incoherent error. "
+        "No correction removes it: recalibrate the gate's pulse."
     )
 
 
@@ -128,9 +128,10 @@ def _unexplained(effects: Effects, misfit: Misfit) -> str | None:
     factor = max(factors.values(), default=misfit.widening**0.5)
     return (
         f"Circuits{where * bool(factors)} scatter up to {factor:.1f} times more than shot noise "
-        "explains, and the error bars are wider for it. Likely causes are drift, crosstalk, faulty "
-        "one-qubit pulses and leakage. More shots will not help; method='amplified' fits the "
-        "pulses, and a shorter run sees less drift."
+        "explains, and the error bars are wider for it. Likely causes are drift, crosstalk and "
+        "leakage. More shots will not help, but a shorter run sees less drift."
+        + " Faulty pulses do this too, and method='amplified' fits them."
+        * (not effects.pulse_errors)
     )
 
 

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from ..core.counts import Counts, readout_flips
 from ..core.likelihood import Estimate
 from ..core.methods import Construction, Method
 from ..core.paper.closed_form import ClosedForm
@@ -13,6 +16,8 @@ from .selection import Selection
 
 _FREE_DIRECTION = 0.7
 """Radians. The fit caps a standard deviation at 1, so this much means that nothing is known."""
+_POOR_READOUT = 0.4
+"""The fits allow a little more. Without a calibration, such a readout shows as decoherence."""
 _SAFE_ASSIGNMENT = 0.95
 _LEAST_COHERENCE = 0.05
 _LARGEST_DOUBT = 0.2
@@ -62,13 +67,29 @@ def judge(estimates: Estimates, method: Method) -> Verdict:
     return Verdict(faults, cautions)
 
 
+def readout_faults(counts: Counts) -> list[str]:
+    """Return a fault if the calibration shows a readout that is too poor for the fit."""
+    flips, shots = readout_flips(counts)
+    hopeless = flips - 2 * np.sqrt(0.25 / shots.clip(1)) > _POOR_READOUT
+    if not hopeless.any():
+        return []
+    place, bit = np.argwhere(hopeless)[0]
+    remedy = "Its outcomes are probably inverted." if flips[place].sum() > 1 else "Recalibrate it."
+    return [
+        f"The readout of qubit {counts.num_qubits - 1 - place} misreads {bit} in "
+        f"{flips[place, bit]:.0%} of the calibration's shots, and the limit is "
+        f"{_POOR_READOUT:.0%}. {remedy}"
+    ]
+
+
 def refuse_undetermined(estimates: Estimates, selection: Selection) -> None:
     """Raise if the settings leave the unitary free. If decoherence does, the verdict says so."""
     if estimates.form is not None or estimates.likelihood is None or estimates.bits_reversed:
         return
     fit = estimates.likelihood.fit
     if fit.uncertainty.weakest > _FREE_DIRECTION and fit.incoherent_error[0] < 0.5:
-        raise ReconstructionError(f"{UNDETERMINED} {selection.losses}".strip())
+        causes = readout_faults(selection.counts) or [UNDETERMINED]
+        raise ReconstructionError(" ".join([*causes, selection.losses]).strip())
 
 
 def spectrum_faults(form: ClosedForm, construction: Construction, *, fitted: bool) -> list[str]:

@@ -173,7 +173,7 @@ def _append(dag: DAGCircuit, circuit: QuantumCircuit, qubits: Sequence[Any]) -> 
 
 
 def _name(use: Use) -> str:
-    return f"{use[0]}({', '.join(map(str, use[1]))})"
+    return f"{use[0]} on {'-'.join(map(str, use[1]))}"
 
 
 def _warn_of_other_backends(results: Sequence[Reconstruction], backend: BackendV2 | None) -> None:

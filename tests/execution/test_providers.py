@@ -7,8 +7,8 @@ import pytest
 from helpers import SAMPLES, assert_terms, circuit, row
 from hypothesis import given
 from hypothesis import strategies as st
-from lab_backend import PULSES, LabBackend
-from qiskit.circuit.library import CZGate, IGate, SXGate, XGate
+from lab_backend import PULSES, THETA, LabBackend
+from qiskit.circuit.library import CZGate, HGate, IGate, RZGate, SXGate, XGate
 from qiskit.primitives import BackendSamplerV2
 from qiskit.providers import JobStatus
 from qiskit_experiments.framework import (
@@ -219,3 +219,18 @@ def reader(own, route, random):
         data = ExperimentData(experiment=own)
         data.add_jobs(own.submit())
     return lambda: TomographyData.from_experiment_data(data)
+
+
+def test_a_job_that_returns_too_few_unnamed_results_costs_only_its_own_circuits():
+    backend = LabBackend(metadata=None, per_job=6)
+    jobs = experiment(backend, [0], XGate(), method="balanced").submit()
+    del jobs[1].results[0]
+    counts = TomographyData.from_jobs(jobs)
+    assert counts.num_missing == 5
+    assert "lab-1 failed: it gave 4 results for 5 circuits" in counts.metadata["warnings"][0]
+
+
+def test_a_backend_whose_only_one_qubit_gates_are_h_and_rz():
+    backend = LabBackend((HGate(), RZGate(THETA), CZGate()), errors={"cz": ERROR})
+    data = experiment(backend, method="balanced").run(shots=4000, analysis=None)
+    assert_terms(reconstruct(data), ERROR)

@@ -9,7 +9,12 @@ from robustness import DESIGNS, GATES, MILD, counts_from, score
 from sampler import Noise, sample, with_error
 from transmons import Flaws, Transmons
 
-from qiskit_unitary_recon import TomographyData, UnitaryReconstruction, reconstruct
+from qiskit_unitary_recon import (
+    ReconstructionError,
+    TomographyData,
+    UnitaryReconstruction,
+    reconstruct,
+)
 from qiskit_unitary_recon.core.methods import plan_settings
 
 
@@ -132,3 +137,16 @@ def test_a_sound_device_rarely_gets_a_warning():
     gate = Operator(CZGate())
     runs = (sampled(gate, "balanced", repetitions=(1, 4, 16), seed=seed) for seed in range(12))
     assert sum(bool(reconstruct(data, target=gate).warnings) for data in runs) <= 1
+
+
+def test_a_poor_readout_is_fitted_and_a_hopeless_one_is_named():
+    result, device = run("CZ", "one pass", 4000, misread=(0.01, 0.35))
+    assert_honest(result, device)
+    assert not result.warnings
+    for misread, cause in (((0.01, 0.6), "Recalibrate"), ((0.97, 0.97), "inverted")):
+        try:
+            reason = run("CZ", "one pass", 4000, misread=misread)[0].warnings[0]
+        except ReconstructionError as error:
+            reason = str(error)
+        assert reason.startswith("The readout of qubit")
+        assert cause in reason

@@ -15,8 +15,10 @@ from .part import Parameter, Part, rate, signed
 
 RETURN = (-1, "")
 """The key of the chance, for each application, that a leaked qubit relaxes to 1."""
-_RETURN_PRIOR = 0.01
-"""Twice the gate's duration over T1: 0.005 for a 500 ns gate and 200 microseconds."""
+_RETURN_PRIOR = 0.03
+"""Twice the gate's duration over T1: 0.03 for a 750 ns gate and 50 microseconds."""
+_UNEVEN_PRIOR = 0.01
+"""For how much the chance of a leak depends on the state."""
 _LEVEL_PRIOR = 0.05
 """For the errors of telling level 2 from the others, which are a few percent on transmons."""
 
@@ -50,7 +52,7 @@ class Leakage(Part):
 
     def parameter(self, key: tuple[int, str]) -> Parameter:
         if key[1].isalpha():
-            return signed(_RETURN_PRIOR, 0.1)
+            return signed(_UNEVEN_PRIOR, 0.1)
         return rate(0.2, start=0.0, prior=_RETURN_PRIOR if key == RETURN else 0.1)
 
     @cached_property

@@ -11,6 +11,9 @@ from ..maps import Decay, Explicit
 from .initialisation import shortening
 from .part import Parameter, Part, rate
 
+WORST_MISREADING = 0.45
+"""At a half, a bit says nothing."""
+
 
 def _misreading(num_qubits: int, qubit: int, bit: int) -> np.ndarray:
     """Return the change of the outcomes for each unit chance of misreading one qubit's bit."""
@@ -26,7 +29,7 @@ class Readout(Part):
         return tuple(itertools.product(range(num_qubits), (0, 1)))
 
     def parameter(self, key: tuple[int, int]) -> Parameter:
-        return rate(0.25)
+        return rate(WORST_MISREADING)
 
     @cached_property
     def _changes(self) -> np.ndarray:
