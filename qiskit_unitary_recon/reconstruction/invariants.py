@@ -1,10 +1,11 @@
 """What one-qubit gates cannot change about a two-qubit unitary."""
 
 import numpy as np
+from qiskit.exceptions import QiskitError
 from qiskit.synthesis import TwoQubitWeylDecomposition
 
 from ..core.fit import Uncertainty
-from ..core.unitaries import rotation
+from ..core.unitaries import nearest_unitary, rotation
 from .values import Value, value
 
 _MAGIC = np.array([[1, 0, 0, 1j], [0, 1j, 1, 0], [0, 1j, -1, 0], [1, 0, 0, -1j]]) / np.sqrt(2)
@@ -56,8 +57,16 @@ def _makhlin(unitaries: np.ndarray) -> np.ndarray:
     return np.stack([first.real, first.imag, third.real], axis=-1)
 
 
+def _decompose(unitary: np.ndarray) -> TwoQubitWeylDecomposition:
+    try:
+        return TwoQubitWeylDecomposition(unitary, fidelity=1.0)
+    except QiskitError:
+        # Qiskit gives up on a matrix that rounding has left 1e-13 from unitary.
+        return TwoQubitWeylDecomposition(nearest_unitary(unitary), fidelity=1.0)
+
+
 def _weyl(unitary: np.ndarray) -> np.ndarray:
-    decomposition = TwoQubitWeylDecomposition(unitary, fidelity=1.0)
+    decomposition = _decompose(unitary)
     return np.array([decomposition.a, decomposition.b, decomposition.c])
 
 
@@ -84,6 +93,6 @@ def _nearest_edge(coordinates: np.ndarray, reach: np.ndarray) -> np.ndarray:
 
 def _move(unitary: np.ndarray, coordinates: np.ndarray) -> np.ndarray:
     """Return the gate with the same one-qubit parts at other Weyl coordinates."""
-    parts, terms = TwoQubitWeylDecomposition(unitary, fidelity=1.0), np.zeros(16)
+    parts, terms = _decompose(unitary), np.zeros(16)
     terms[_XX_YY_ZZ] = -coordinates
     return np.kron(parts.K1l, parts.K1r) @ rotation(terms) @ np.kron(parts.K2l, parts.K2r)

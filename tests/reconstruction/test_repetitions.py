@@ -10,6 +10,7 @@ from qiskit.synthesis.two_qubit.local_invariance import two_qubit_local_invarian
 from sampler import IDEAL, Noise, infidelity, with_error
 
 from qiskit_unitary_recon import ReconstructionError, reconstruct, reconstruct_channel
+from qiskit_unitary_recon.reconstruction.invariants import classify
 
 CZ = Operator(CZGate())
 SMALL = {"IZ": 0.003, "ZI": -0.005, "ZZ": 0.004}
@@ -120,3 +121,9 @@ def test_weyl_coordinates_at_the_edges_of_the_chamber(gate, eighths):
         )
         inside += [abs(found.n - true) < 1.96 * found.s < 0.06 for found, true in pairs]
     assert np.mean(inside) > 0.85
+
+
+def test_weyl_coordinates_of_a_matrix_that_rounding_has_left_off_unitary():
+    gate = random_unitary(4, 0).data
+    rounded = gate + 1e-11 * np.random.default_rng(0).normal(size=(4, 4))
+    assert classify(rounded, None)[1] == pytest.approx(classify(gate, None)[1], abs=1e-9)
