@@ -39,9 +39,8 @@ def check_outputs(
     for name, path in outputs:
         for other_name, other in taken:
             if _is_same_file(path, other):
-                raise ReconstructionError(
-                    f"{path} is both {other_name} and {name}. Give each file its own name."
-                )
+                roles = f"{name} twice" if name == other_name else f"both {other_name} and {name}"
+                raise ReconstructionError(f"{path} is {roles}. Give each file its own name.")
         check_writable(path)
         taken.append((name, path))
     for path in arguments.result:

@@ -123,8 +123,8 @@ def add_design(group: Any, *, method: str = "pure", shots: int = 1024) -> None:
         "--method",
         choices=METHODS,
         default=method,
-        help="which circuits run: pure needs the fewest, and amplified finds the smallest errors "
-        f"(default: {method})",
+        help="which circuits run: amplified finds the smallest errors, balanced is the best use of "
+        f"few shots, and pure reaches the largest gates (default: {method})",
     )
     budget = group.add_mutually_exclusive_group().add_argument
     budget("--shots", type=int, metavar="N", help=f"shots for each circuit (default: {shots})")

@@ -27,6 +27,10 @@ _NAMES = {other: name for name, others in _SPELLINGS.items() for other in (name,
 _LIKE_REPETITIONS = re.compile(
     r"(n|num|numberof|gate)?(reps?|repeats?|repetition|depth|applications)"
 )
+_PERHAPS_REPETITIONS = re.compile(
+    r"(n|num|numberof)(c[xyz]|cnots?|ecr|i?swap|s?x|rzz)|\w*"
+    r"(reps?|repeats?|repetitions?|depth|cycles?|pulses?|gates?|gatecount|layers?|length|power)|[nl]"
+)
 _BOOKKEEPING = re.compile(
     r"(job|run|batch|trial|circuit|record|row)(id|index|number)|job|run|batch|trial|row|id|index"
     r"|(date)?(time)?(stamp)?|notes?|comments?|remarks?|seed|memory|total|sum|unnamed\d*"
@@ -67,10 +71,26 @@ def split_fields(record: Any) -> tuple[dict[str, Any], dict[str, str]]:
             ours[name] = value
         elif name == "repetitions" and value != ours[name]:
             raise ValueError(f"it has both repetitions={ours[name]!r:.20} and {key}={value!r:.20}")
+        elif isinstance(value, Mapping) and (inner := _depth_within(value)):
+            own[f"{key}.{inner}"] = f"{value[inner]!r}"
+            own[str(key)] = f"{value!r}"
         elif not is_bookkeeping(key):
             own[str(key)] = f"{value!r}"
     _check_names(ours, own)
     return ours, own
+
+
+def could_be_depth(name: str, text: str) -> bool:
+    """Return whether a field of the user's own looks like a number of applications above one."""
+    number = real_number(text.strip("'"))
+    is_named_so = _PERHAPS_REPETITIONS.fullmatch(plain_name(name)) is not None
+    return is_named_so and number > 1 and number.is_integer()
+
+
+def _depth_within(notes: Mapping[Any, Any]) -> Any:
+    """Return the key of a depth among nested notes, such as a circuit's metadata."""
+    numbers_only = {key: v for key, v in notes.items() if isinstance(v, numbers.Real | str)}
+    return next((key for key, v in numbers_only.items() if could_be_depth(str(key), repr(v))), None)
 
 
 def _is_blank(value: Any) -> bool:

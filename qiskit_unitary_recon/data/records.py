@@ -13,7 +13,14 @@ from ..core.counts import AXES, STATES, Counts, decode, encode
 from ..core.designs.setting import Setting, make_setting
 from ..errors import ReconstructionError
 from ..limits import MAX_OUTCOMES, MAX_REPETITIONS, MAX_TOTAL_COUNT
-from .fields import parse_basis, parse_order, parse_setting, split_fields
+from .fields import (
+    could_be_depth,
+    parse_basis,
+    parse_order,
+    parse_setting,
+    real_number,
+    split_fields,
+)
 from .outcomes import (
     OutcomeReader,
     outcome_keys,
@@ -27,6 +34,8 @@ _NEGATIVE_AXES = (
     "A negative axis such as -X was read by exchanging that qubit's 0 and 1. That exchanges its "
     "two readout errors too, so the error terms can be off by as much as those differ."
 )
+_ROUNDING = 1e-3
+"""The share of its shots that a record may lack unremarked, as one of rounded frequencies does."""
 
 
 class RecordOnLine(dict[str, Any]):
@@ -45,7 +54,7 @@ class _Circuit:
 
 
 def parse_records(records: Iterable[Mapping[str, Any]]) -> tuple[Counts, tuple[str, ...]]:
-    """Return one row for each distinct circuit, sorted, and a sentence on any that is left out."""
+    """Return one row for each distinct circuit, sorted, and sentences on what is left out."""
     if isinstance(records, Mapping | str | bytes) or not isinstance(records, Iterable):
         raise ReconstructionError(f"Expected a list of records, not a {type(records).__name__}.")
     tally, waiting = _Tally(), []
@@ -93,6 +102,9 @@ class _Tally:
         self.circuits: dict[Setting, _Circuit] = {}
         self.has_negative_axes = False
         self._too_deep: list[int] = []
+        self._ignored_depths: set[str] = set()
+        self._miscounted: list[tuple[int, float]] = []
+        """The sum of the counts and the stated shots, where they differ."""
         self._reader: OutcomeReader | None = None
         self._shots = self._columns = 0
 
@@ -109,6 +121,11 @@ class _Tally:
             return False
         if negative := parse_basis(fields["basis"])[1]:
             row, self.has_negative_axes = with_flipped_bits(row, width, negative), True
+        if "repetitions" not in fields:
+            self._ignored_depths.update(name for name in own if could_be_depth(name, own[name]))
+        stated = real_number(fields.get("shots"))
+        if abs(row.sum() - stated) > _ROUNDING * stated and "counts" in fields:
+            self._miscounted.append((int(row.sum()), stated))
         if setting.repetitions > MAX_REPETITIONS:
             self._too_deep.append(setting.repetitions)
         elif row.any():
@@ -121,12 +138,24 @@ class _Tally:
             self._reader.settle()
 
     def describe_left_out(self) -> tuple[str, ...]:
-        if not self._too_deep:
-            return ()
-        return (
-            f"Records with more than {MAX_REPETITIONS} repetitions, which is the limit, were left "
-            f"out: {len(self._too_deep)} of them, with up to {max(self._too_deep)}.",
-        )
+        sentences = [
+            f"The field {name!r:.40} was ignored, so its records count as one application of the "
+            "gate. If it counts the applications, call it 'repetitions'; otherwise call it 'note'."
+            for name in sorted(self._ignored_depths)[:3]
+        ]
+        if self._miscounted:
+            found, stated = self._miscounted[0]
+            sentences.append(
+                f"The counts of {len(self._miscounted)} records do not add up to their 'shots', "
+                f"such as {found:,} of {stated:,.10g}. Outcomes that are left out bias the result. "
+                "Look for a missing outcome, and write a leaked qubit as 2."
+            )
+        if self._too_deep:
+            sentences.append(
+                f"Records with more than {MAX_REPETITIONS} repetitions, which is the limit, were "
+                f"left out: {len(self._too_deep)} of them, with up to {max(self._too_deep)}."
+            )
+        return tuple(sentences)
 
     def _check_size(self, row: np.ndarray, setting: Setting) -> None:
         self._shots += int(row.sum())

@@ -1,12 +1,12 @@
 """Records from a table, with a row for each outcome or a column for each."""
 
-import itertools
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 
 from .cells import Table, number_reader
 from .fields import field_name, is_bookkeeping, parse_basis, plain_name
+from .merged_cells import fill_merged_depths, fill_merged_rows
 from .records import RecordOnLine
 
 _OUTCOME_NAMES = ("outcome", "outcomes", "bitstring", "bits", "result", "output", "key")
@@ -28,9 +28,11 @@ def table_records(table: Table) -> list[RecordOnLine]:
     if "outcome" in names:
         records = _from_outcome_rows(rows, names, table.separator)
     elif outcomes:
+        fill_merged_depths(rows)
         _check_no_outcome_is_lost(table, names, outcomes)
         records = _from_outcome_columns(rows, outcomes, table.separator)
     elif "counts" in names or "frequencies" in names:
+        fill_merged_depths(rows)
         records = _from_dictionaries(rows, "counts" if "counts" in names else "frequencies")
     else:
         raise ValueError("it needs the columns outcome and count, or a column for each outcome")
@@ -116,6 +118,8 @@ def _from_outcome_rows(
     column = _count_column(rows, names)
     read = number_reader((row[column] for row in rows), separator)
     labels = [name for name in names if name not in ("outcome", "frequencies", column)]
+    fill_merged_rows(rows, labels)
+    fill_merged_depths(rows)
     records = []
     for group in _circuits(rows, labels):
         record = _row(group[0].line, labels, [group[0][name] for name in labels])
@@ -150,7 +154,6 @@ def _outcome(cell: str) -> str:
 
 def _circuits(rows: list[RecordOnLine], labels: list[str]) -> Iterator[list[RecordOnLine]]:
     """Yield the rows of each run of a circuit. An outcome that comes again starts a new run."""
-    _fill_merged_cells(rows, labels)
     ours = [name for name in labels if field_name(name)]
     distinct = {(*(row[name] for name in ours), row["outcome"]) for row in rows}
     # While no outcome comes twice, the user's own columns describe outcomes and not circuits.
@@ -162,13 +165,6 @@ def _circuits(rows: list[RecordOnLine], labels: list[str]) -> Iterator[list[Reco
             yield list(runs.pop(key).values())
         runs.setdefault(key, {})[outcome] = row
     yield from (list(run.values()) for run in runs.values())
-
-
-def _fill_merged_cells(rows: list[RecordOnLine], labels: list[str]) -> None:
-    """Let a row that names no circuit continue the one above."""
-    for above, row in itertools.pairwise(rows):
-        if not any(row[name] for name in labels if not is_bookkeeping(name)):
-            row.update({name: above[name] for name in labels})
 
 
 def _from_dictionaries(rows: list[RecordOnLine], column: str) -> list[RecordOnLine]:

@@ -153,6 +153,10 @@ class TomographyData:
             raise ReconstructionError(
                 f"{path} holds a whole survey. Open it with SurveyData.load or SurveyResult.load."
             )
+        if str(content.get("format")).endswith("/jobs"):
+            raise ReconstructionError(
+                f"{path} holds job ids. Fetch their counts with: unitary-recon collect {path}"
+            )
         return data_from_dict(content, path)
 
 
@@ -200,7 +204,7 @@ def _from_encoded_experiment(path: PathLike) -> TomographyData:
 
 
 def left_out_of(data: TomographyData) -> tuple[str, ...]:
-    """Return a sentence on any records that were given but are not in the data."""
+    """Return sentences on the records, fields and shots that were given but are not in the data."""
     return data._left_out  # noqa: SLF001
 
 

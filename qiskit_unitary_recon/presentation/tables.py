@@ -71,7 +71,7 @@ def figure_table(result: Findings) -> Table:
         ("process fidelity", result.process_fidelity, "fidelities leave decoherence out"),
         ("average gate fidelity", result.average_gate_fidelity, ""),
         ("gate fidelity", result.gate_fidelity, ""),
-        ("unitarity", result.unitarity, ""),
+        ("unitarity", result.unitarity, "1 for a unitary; shot noise can put it a little above"),
     ]
     rows: list[Row] = [(name, number_text(x), note) for name, x, note in numbers if x is not None]
     return Table("Errors and fidelities", rows)

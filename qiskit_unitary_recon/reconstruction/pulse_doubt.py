@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..core.likelihood import Estimate
+from ..core.methods import AMPLIFIED
 from .terms import Terms, amplified_terms, significance_threshold
 from .values import deviation, nominal
 
@@ -32,10 +33,13 @@ def doubt_pulses(terms: Terms, fitted: Estimate) -> tuple[tuple[str, ...], list[
     doubted, held_back = explained_by(_POOR), explained_by(_TYPICAL)
     if not doubted:
         return terms.significant, []
+    way_out = "use method='amplified', or repetitions for the terms that commute with the gate"
+    if len(doubted[0]) > AMPLIFIED.max_qubits:
+        way_out = "measure sx, and the gate's smaller parts, with method='amplified'"
     warning = (
         f"{_listed(doubted)} may come from errors of the pulses that prepare and measure (sx and "
-        "x), which cannot be told from a term of the gate that is not amplified. To find out, use "
-        "method='amplified', or repetitions for the terms that commute with the gate."
+        "x), which cannot be told from a term of the gate that is not amplified. To find out, "
+        f"{way_out}."
     )
     if held_back:
         warning += f" A correction leaves {_listed(held_back)} alone."

@@ -11,7 +11,7 @@ from damage import damaged
 from helpers import LOPSIDED, SAMPLES, records
 from hypothesis import given, settings
 
-from qiskit_unitary_recon import ReconstructionError, TomographyData
+from qiskit_unitary_recon import ReconstructionError, TomographyData, reconstruct
 from qiskit_unitary_recon.data import count_files
 
 CLEAN = records(LOPSIDED, "balanced", shots=4000, repetitions=(1, 4))
@@ -100,6 +100,49 @@ def test_a_table_that_lists_everything_twice_is_added_up(load):
     assert load(text(long()) * 2) == TomographyData.from_records(CLEAN * 2)
 
 
+def with_merged_depths(rows):
+    pairs = zip([[None] * 3, *rows], rows, strict=False)
+    return [[*row[:2], "" if row[2] == above[2] else row[2], *row[3:]] for above, row in pairs]
+
+
+def without_ones(rows):
+    return [[*row[:2], "" if row[2] == 1 else row[2], *row[3:]] for row in rows]
+
+
+@pytest.mark.parametrize("layout", [long, wide])
+@pytest.mark.parametrize("emptied", [with_merged_depths, without_ones])
+def test_an_empty_depth_is_a_merged_cell_or_the_default(load, layout, emptied):
+    by_depth = sorted(CLEAN, key=lambda record: record["repetitions"])
+    assert load(text(emptied(layout(clean=by_depth)))) == TomographyData.from_records(CLEAN)
+
+
+def test_an_empty_depth_that_could_be_either_is_refused(load):
+    deep = [record for record in CLEAN if record["repetitions"] == 4]
+    with pytest.raises(ReconstructionError, match="line 3 has no repetitions"):
+        load(text(with_merged_depths(wide(clean=deep))))
+
+
+@pytest.mark.parametrize(
+    "field", [{"pulses": 4}, {"n_cz": "4"}, {"length": 4.0}, {"metadata": {"repetitions": 4}}]
+)
+def test_a_field_that_may_be_the_depth_is_named_in_the_result(field):
+    deep = [
+        {"prep": r["prep"], "basis": r["basis"], "counts": r["counts"], "qubit": 7, **field}
+        for r in CLEAN
+        if r["repetitions"] == 4
+    ]
+    with pytest.warns(UserWarning, match=f"field '{next(iter(field))}") as caught:
+        data = TomographyData.from_records(deep)
+    (warning,) = caught
+    assert str(warning.message) in reconstruct(data).warnings
+
+
+def test_counts_that_fall_short_of_their_shots_are_pointed_out(load):
+    rows = with_column(wide(), "shots", lambda index: 4000 + 200 * (index < 3))
+    with pytest.warns(UserWarning, match="3 records do not add up.*4,000 of 4,200"):
+        load(text(rows))
+
+
 def test_a_sign_that_a_spreadsheet_may_have_dropped_is_not_guessed(load):
     choi = records(LOPSIDED, "choi")
     assert load(text(wide(clean=choi))) == TomographyData.from_records(choi)
@@ -155,7 +198,7 @@ def test_experiment_data_that_the_framework_saved():
     assert TomographyData.load(SAMPLES / "version_1.experiment.json").method == "balanced"
 
 
-@pytest.mark.filterwarnings("ignore:.*(left out|negative axis)")
+@pytest.mark.filterwarnings("ignore:.*(left out|negative axis|was ignored)")
 @settings(max_examples=400)
 @given(
     damaged(

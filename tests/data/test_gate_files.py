@@ -204,3 +204,20 @@ def test_no_file_ends_in_a_traceback(tmp_path_factory, content):
     path = write(content, tmp_path_factory.getbasetemp() / "damaged-gate")
     with contextlib.suppress(ReconstructionError):
         assert Operator(unitary_matrix(read_target(str(path)))).is_unitary()
+
+
+@pytest.mark.parametrize("body", ["rx(1/2*pi) q[0];", "const float a = 3/4; rx(a) q[0];"])
+def test_an_angle_that_openqasm_3_would_round_is_refused(body):
+    with pytest.raises(ReconstructionError, match=r"to a whole number\. Write \d\.0/"):
+        read(NEW + body)
+
+
+def test_whole_numbers_may_be_divided_elsewhere():
+    assert Operator(read(NEW + "const int n = 3/2; rx(4/2*pi/2) q[n];")).equiv(
+        Operator.from_label("XI")
+    )
+
+
+def test_a_named_target_without_its_angle():
+    with pytest.raises(ReconstructionError, match=r"as in 'rzz\(pi/2\)'"):
+        read_target("rzz")

@@ -107,7 +107,7 @@ values = scalars | st.lists(scalars, max_size=2) | st.dictionaries(scalars, scal
 names = st.sampled_from([*GOOD, "repetitions", "shots", "cycle", "order", "probabilities", "k"])
 
 
-@pytest.mark.filterwarnings("ignore:.*(left out|negative axis)")
+@pytest.mark.filterwarnings("ignore:.*(left out|negative axis|was ignored)")
 @settings(max_examples=200)
 @given(st.lists(st.dictionaries(names, values, max_size=2), max_size=2))
 def test_no_record_ends_in_a_traceback(changes):

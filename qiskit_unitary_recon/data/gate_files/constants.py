@@ -31,6 +31,7 @@ class ConstantFolder(QASMTransformer):
         self._path = path
         self._known: dict[str, float] = dict(_CONSTANTS)
         self._width = 0.0
+        self._within_angle = False
         self._arguments: dict[str, int] = {}
         """The place of each argument of the gate that is being defined."""
         self._used: set[int] = set()
@@ -47,10 +48,12 @@ class ConstantFolder(QASMTransformer):
             return self._visit_call(node)
         if isinstance(node, ast.QuantumGateDefinition):
             return self._visit_definition(node)
-        node = self.generic_visit(node)
         if isinstance(node, ast.ConstantDeclaration):
             return self._declare(node)
+        node = self.generic_visit(node)
         self._check_size(node)
+        if self._within_angle:
+            _check_division(node)
         value = _evaluate(node)
         return node if value is None else _literal(value)
 
@@ -81,17 +84,24 @@ class ConstantFolder(QASMTransformer):
 
     def _visit_call(self, node: ast.QuantumGate) -> ast.QuantumGate:
         unused = self._unused.get(node.name.name, set())
-        node.arguments = [self.visit(a) for k, a in enumerate(node.arguments) if k not in unused]
-        node.modifiers = [self.visit(modifier) for modifier in node.modifiers]
+        node.arguments = [self._angle(a) for k, a in enumerate(node.arguments) if k not in unused]
+        node.modifiers = [self._angle(modifier) for modifier in node.modifiers]
         node.qubits = [self.visit(qubit) for qubit in node.qubits]
         self._check_size(node)
         return node
 
+    def _angle(self, node: Any) -> Any:
+        self._within_angle = True
+        node = self.visit(node)
+        self._within_angle = False
+        return node
+
     def _declare(self, node: ast.ConstantDeclaration) -> None:
-        value = _number(node.init_expression)
-        if value is None or not isinstance(node.identifier, ast.Identifier):
+        is_whole = isinstance(node.type, ast.IntType | ast.UintType)
+        value = _number((self.visit if is_whole else self._angle)(node.init_expression))
+        if value is None or node.identifier.name in self._known:
             raise ValueError("a constant is declared twice, or is not a real number")
-        if isinstance(node.type, ast.IntType | ast.UintType):
+        if is_whole:
             value = int(value)
         else:
             value = value % math.tau if isinstance(node.type, ast.AngleType) else float(value)
@@ -105,6 +115,16 @@ class ConstantFolder(QASMTransformer):
             controls = [m.argument for m in node.modifiers if "ctrl" in m.modifier.name]
             if sum(_number(argument) or 1 for argument in controls) >= MAX_QUBITS:
                 raise ValueError(f"a gate has {MAX_QUBITS} controls or more")
+
+
+def _check_division(node: Any) -> None:
+    """Refuse an angle such as 1/2*pi, which is 0 here but pi/2 in OpenQASM 2 and in Python."""
+    if isinstance(node, ast.BinaryExpression) and node.op.name == "/":
+        left, right = _number(node.lhs), _number(node.rhs)
+        if isinstance(left, int) and isinstance(right, int) and left % right:
+            raise ValueError(
+                f"OpenQASM 3 rounds {left}/{right} to a whole number. Write {left}.0/{right}"
+            )
 
 
 def _argument(place: int) -> ast.Identifier:

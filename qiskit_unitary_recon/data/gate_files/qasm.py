@@ -65,7 +65,9 @@ def explaining(problem: str) -> Iterator[None]:
         except BaseException as error:  # A panic in Qiskit's Rust code is no Exception.
             reason = complaint.getvalue() or str(getattr(error, "message", error)) or "bad syntax"
             reason = re.sub(r"^<input>:(\d+),\d+", r"line \1", reason.strip() or "bad syntax")
-            raise ReconstructionError(f"{problem}: {reason.splitlines()[0][:200]}") from error
+            # A line that ends in a colon has its cause on the next.
+            reason = re.sub(r":\s*\n\s*", ": ", reason).splitlines()[0]
+            raise ReconstructionError(f"{problem}: {reason[:200]}") from error
 
 
 def _undefined(code: str) -> list[str]:

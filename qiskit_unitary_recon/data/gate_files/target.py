@@ -34,6 +34,11 @@ def read_target(text: str) -> QuantumCircuit | np.ndarray:
     if (name := _NAME.fullmatch(text)) and (gate := standard_gate(name[1])):
         qubits = ",".join(f"q[{qubit}]" for qubit in range(gate.num_qubits))
         angles = (name[2] or "").replace("π", "pi")
+        if gate.params and not angles.strip("() "):
+            example = ", ".join(["pi/2"] * len(gate.params))
+            raise ReconstructionError(
+                f"The target needs its angles, as in '{gate.name}({example})'."
+            )
         program = f"OPENQASM 2.0; qreg q[{gate.num_qubits}]; {gate.name}{angles} {qubits};"
         return circuit_from_qasm(program, Path(f"The target {text.strip()}"))
     if name and not os.path.exists(text):
