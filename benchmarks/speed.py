@@ -1,16 +1,21 @@
 """Time and memory, against stock process tomography in the same run.
 
-python benchmarks/speed.py [stock] [aer]
+python benchmarks/speed.py [stock] [aer] [--release PATH]
 
-Each row runs in a fresh process, one at a time, so its peak memory is its own.
+Each run has a fresh process, one at a time, so its peak memory is its own. Our runs are short, so
+their rows are medians. PATH adds rows for another copy of the package, as made by
+``pip install --no-deps --target PATH``.
 """
 
 import argparse
 import multiprocessing
 import resource
+import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Operator
 from qiskit_aer import AerSimulator
@@ -20,6 +25,7 @@ from sampler import DEVICE, infidelity
 
 from qiskit_unitary_recon import UnitaryReconstruction, reconstruct
 
+RUNS = 5
 INJECTED = 0.15
 """Radians, on one term. It leaves the true gate at a fidelity of 0.978 to the target."""
 
@@ -73,21 +79,35 @@ def fresh(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def against_stock():
+def with_copy(folder, num_qubits):
+    """A spawned process takes over the search path, and so imports the copy in ``folder``."""
+    sys.path.insert(0, str(folder))
+    try:
+        return fresh(end_to_end, False, num_qubits)
+    finally:
+        del sys.path[0]
+
+
+def against_stock(copies):
     print("| qubits | | in all (s) | analysis (s) | peak (GB) | fidelity |\n" + "|---" * 6 + "|")
     for n in (3, 4):
-        ours, stock = fresh(end_to_end, False, n), fresh(end_to_end, True, n)
-        for name, row in (("stock", stock), ("ours", ours)):
+        runs = [[with_copy(folder, n) for folder in copies.values()] for _ in range(RUNS)]
+        rows = dict(zip(copies, np.median(runs, axis=0), strict=True))
+        stock = fresh(end_to_end, True, n)
+        for name, row in {"stock": stock, **rows}.items():
             print(f"| {n} | {name} | {row[0]:.2f} | {row[1]:.2f} | {row[2]:.2f} | {row[3]:.4f} |")
-        ratios = " | ".join(f"{stock[i] / ours[i]:.1f}" for i in range(3))
-        print(f"| {n} | ratio | {ratios} | |", flush=True)
+        for name, row in rows.items():
+            ratios = " | ".join(f"{stock[i] / row[i]:.1f}" for i in range(3))
+            print(f"| {n} | ratio, {name} | {ratios} | |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["stock", "aer"])
+    parser.add_argument("--release", type=Path)
     options = parser.parse_args()
+    other = {"release": options.release} if options.release else {}
     if "stock" in options.parts:
-        against_stock()
+        against_stock({"ours": Path(__file__).parents[1], **other})
     if "aer" in options.parts:
         print(fresh(through_aer))

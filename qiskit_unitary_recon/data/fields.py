@@ -134,6 +134,8 @@ def parse_setting(prep: Any, basis: Any, repetitions: Any, cycle: Any = None) ->
 
 def parse_prep(value: Any) -> str:
     """Return an input in the letters of `STATES`. They may come as ``|+i>`` or ``Y+`` too."""
+    if isinstance(value, str) and value and not value.strip(STATES):
+        return value
     label = _text("prep", value, STATES).lower().replace("+i", "r").replace("-i", "l")
     if re.fullmatch(r"([xyz][-+pm])+|([-+][xyz])+", label):
         pairs = zip(re.findall("[xyz]", label), re.findall("[-+pm]", label), strict=True)
@@ -145,6 +147,8 @@ def parse_prep(value: Any) -> str:
 
 def parse_basis(value: Any) -> tuple[str, tuple[int, ...]]:
     """Return a measurement's axes, and the places of those that have a minus sign."""
+    if isinstance(value, str) and value and not value.strip(AXES):
+        return value, ()
     label = _text("basis", value, AXES).upper()
     if not re.fullmatch(r"(?:[-+]?[XYZ])++", label):
         raise ValueError(f"basis must be made of the letters {' '.join(AXES)}, not {value!r:.40}")

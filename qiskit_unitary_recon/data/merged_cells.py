@@ -42,7 +42,10 @@ def fill_merged_depths(rows: list[RecordOnLine]) -> None:
 
 
 def _filled(cells: list[str]) -> list[str]:
-    return list(itertools.accumulate(cells, lambda above, cell: cell or above))
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
 
 
 def _perhaps_merged(depths: list[str]) -> int | None:

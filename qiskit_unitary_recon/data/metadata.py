@@ -169,6 +169,8 @@ def _record(result: Result) -> tuple[dict[str, Any], Counter[str]]:
         return record, Counter()
     # Ancillas are summed over. Keeping only their zeros would hide a part of the gate's error.
     spare, failed = len(metadata.get("ancillas", "").split()), 0
+    if not spare and set(map(len, record["counts"])) == {len(prep)} and _are_bits(record["counts"]):
+        return record, Counter()
     counts: Counter[str] = Counter()
     for key, number in record["counts"].items():
         bits = bitstring(key, len(prep) + spare)
@@ -176,6 +178,10 @@ def _record(result: Result) -> tuple[dict[str, Any], Counter[str]]:
         failed += number * bool(bits[:spare].strip("0"))
     returns = Counter(failed=failed, shots=counts.total()) if gate_uses(setting) == 1 else Counter()
     return {**record, "counts": dict(counts)}, returns
+
+
+def _are_bits(keys: Iterable[str]) -> bool:
+    return not "".join(keys).strip("01")
 
 
 def bitstring(key: str, width: int) -> str:

@@ -8,7 +8,9 @@ import scipy.linalg
 import scipy.optimize
 
 from ..progress import progress
+from ..threads import map_on_cores
 from ..unitaries import rotation
+from .layout import Batch
 from .model import DenseModel, Point
 from .parts.slow_noise import fluctuating_directions
 from .weights import Weights
@@ -117,12 +119,21 @@ def expand(model: DenseModel, weights: Weights, point: Point) -> Expansion:
     leaked = np.zeros((len(model.observed), model.counts.num_qubits))
     scores: dict[int, np.ndarray] = {}
     informations: dict[int, np.ndarray] = {}
-    for block in model.blocks(point, None):
-        jacobian, residuals = weights.whiten(block)
-        scores[block.depth] = scores.get(block.depth, 0) + residuals @ jacobian
-        informations[block.depth] = informations.get(block.depth, 0) + jacobian.T @ jacobian
-        responses[block.rows] = block.jacobian[..., : model.num_terms] @ along
-        leaked[block.rows, : block.leaked.shape[1]] = block.leaked
+    propagation = model.propagation(point, None)
+
+    def of_batch(batch: Batch) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        shares = []
+        for block in propagation.blocks_of(batch):
+            jacobian, residuals = weights.whiten(block)
+            shares.append((block.depth, residuals @ jacobian, jacobian.T @ jacobian))
+            responses[block.rows] = block.jacobian[..., : model.num_terms] @ along
+            leaked[block.rows, : block.leaked.shape[1]] = block.leaked
+        return shares
+
+    for shares in map_on_cores(of_batch, model.layout.batches):
+        for depth, score, information in shares:
+            scores[depth] = scores.get(depth, 0) + score
+            informations[depth] = informations.get(depth, 0) + information
     named = dict(zip(directions, np.moveaxis(responses, -1, 0), strict=True))
     return Expansion(scores, informations, named, leaked)
 

@@ -78,15 +78,19 @@ class Propagation:
     def blocks(self) -> Iterator[Block]:
         """Yield the predictions for every circuit."""
         for batch in self._layout.batches:
-            for depth, states, tangents in self._evolve(batch):
-                ends = [
-                    (link, columns[index : index + 1])
-                    for part, values, columns in self._parts
-                    for index, link in enumerate(part.at_end(values, batch.cycles, depth))
-                ]
-                if ends:
-                    states, tangents = _through(Chain(ends, self._size), states, tangents)
-                yield self._measure(batch.depths[depth], depth, states, tangents)
+            yield from self.blocks_of(batch)
+
+    def blocks_of(self, batch: Batch) -> Iterator[Block]:
+        """Yield the predictions for one batch, depth by depth."""
+        for depth, states, tangents in self._evolve(batch):
+            ends = [
+                (link, columns[index : index + 1])
+                for part, values, columns in self._parts
+                for index, link in enumerate(part.at_end(values, batch.cycles, depth))
+            ]
+            if ends:
+                states, tangents = _through(Chain(ends, self._size), states, tangents)
+            yield self._measure(batch.depths[depth], depth, states, tangents)
 
     def output_spectra(self) -> np.ndarray:
         """Return the eigenvalues of each input's output after the gate alone, shape (P, d)."""

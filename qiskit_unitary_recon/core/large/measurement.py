@@ -16,8 +16,10 @@ from ..paulis import from_digits
 from ..threads import map_on_cores
 
 _Result = TypeVar("_Result")
-_CHUNK_ENTRIES = 32_768
-"""Outcomes in a chunk: few enough for its temporary arrays to stay in the processor's cache."""
+_CHUNK_ENTRIES = 32_768, 131_072
+"""The least and most outcomes in a chunk. Small chunks stay in the processor's cache, but only in
+large ones does NumPy work for long enough between Python's steps for a second core to pay."""
+_CHUNKS = 32
 _SINGLE_PRECISION_QUBITS = 5
 """From here on time matters, and the rounding of 1e-7 lies far below the shot noise."""
 _ROTATIONS = KETS.conj().reshape(3, 2, 2)
@@ -76,7 +78,8 @@ class Measurement:
         self._lower_back = _real_rotations(n - self.split, self.real)
         self._upper_back = self._upper.swapaxes(1, 2).copy()
         self._lower = self._lower_back.swapaxes(1, 2).copy()
-        order, step = np.argsort(counts.inputs[1], kind="stable"), max(1, _CHUNK_ENTRIES >> n)
+        order = np.argsort(counts.inputs[1], kind="stable")
+        step = int(np.clip(counts.table.size // _CHUNKS, *_CHUNK_ENTRIES)) >> n
         self.chunks = [
             self._chunk(number, order[start : start + step], counts)
             for number, start in enumerate(range(0, len(order), step))
