@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..reconstruction.findings import Findings
-from ..reconstruction.values import Value, deviation, nominal
+from ..reconstruction.values import Value, nominal
 from .formats import complex_text, counted, mrad_text, number_text, other_notes, provenance
 from .verdict import has_tested_terms, held_back
 
@@ -34,10 +34,9 @@ class Table:
 
 
 def leading_terms(result: Findings, most: int) -> list[str]:
-    """Return the significant terms, and then the largest of the others that have error bars."""
+    """Return the significant terms, and then the largest of the others."""
     terms = result.error_terms or {}
-    labels = [label for label in terms if deviation(terms[label])] or list(terms)
-    largest = sorted(labels, key=lambda label: -abs(nominal(terms[label])))[:most]
+    largest = sorted(terms, key=lambda label: -abs(nominal(terms[label])))[:most]
     return list(dict.fromkeys([*result.significant_terms[:most], *largest]))[:most]
 
 

@@ -35,7 +35,7 @@ class Comparison:
     before: Findings
     after: Findings
     changes: dict[str, Value]
-    """The later error term less the earlier, in radians, for each term with error bars in both."""
+    """The later error term less the earlier, in radians."""
     changed_terms: tuple[str, ...]
     """Those that changed by more than noise, largest first. An unchanged gate has any in 1%."""
     warnings: tuple[str, ...]
@@ -140,23 +140,17 @@ def _summary(result: Findings) -> dict[str, str]:
 def compare(before: Findings, after: Findings) -> Comparison:
     """Return what changed between two independent results for the same target."""
     _check_comparable(before, after)
-    earlier, later = _testable_terms(before), _testable_terms(after)
+    earlier, later = before.error_terms or {}, after.error_terms or {}
     changes = {}
-    for label in filter(later.__contains__, earlier):
+    for label in earlier:
         bar = math.hypot(deviation(earlier[label]), deviation(later[label]))
         changes[label] = value(nominal(later[label]) - nominal(earlier[label]), bar or None)
-    num_terms = len(before.error_terms or ())
-    threshold = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / num_terms)
+    threshold = NormalDist().inv_cdf(1 - FALSE_ALARM_RATE / 2 / len(changes))
     changed = [
         k for k, h in changes.items() if abs(nominal(h)) > threshold * deviation(h) + _ROUNDING
     ]
     changed.sort(key=lambda label: -abs(nominal(changes[label])))
     cautions = _cautions(before, after, changed)
-    if len(changes) < num_terms:
-        cautions.append(
-            f"Only {len(changes)} of the {num_terms:,} terms have error bars in both results. The "
-            "others were not compared."
-        )
     return Comparison(before, after, changes, tuple(changed), tuple(cautions))
 
 
@@ -180,12 +174,6 @@ def _check_comparable(before: Findings, after: Findings) -> None:
             raise ReconstructionError(
                 f"The {name} result has no error bars. Analyse it with estimator='likelihood'."
             )
-
-
-def _testable_terms(result: Findings) -> dict[str, Value]:
-    """Return the terms that have error bars, or all those of an exact channel."""
-    terms = result.error_terms or {}
-    return {label: term for label, term in terms.items() if deviation(term)} or terms
 
 
 def _cautions(before: Findings, after: Findings, changed: list[str]) -> list[str]:
