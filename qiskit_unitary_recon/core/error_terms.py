@@ -30,6 +30,13 @@ class ErrorGenerator:
         gradient[0] = 0
         return gradient
 
+    def term_jacobian(self) -> np.ndarray:
+        """Return the `term_gradient` of every term but the identity's, as rows."""
+        changes = self.term_map(np.eye(len(self._error), dtype=complex))
+        jacobian = changes(from_pauli(np.eye(self._error.size))).T[1:]
+        jacobian[:, 0] = 0
+        return jacobian
+
     def term_map(self, frame: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """Return the linear map from a small K, (..., d, d), to the change of every h_P.
 

@@ -18,7 +18,8 @@ _WALSH = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 def kron(factors: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
     """Return the Kronecker product of arrays of one rank, along every axis."""
-    return reduce(np.kron, factors)
+    factors = list(factors)
+    return reduce(_pair if factors[0].ndim == 2 else np.kron, factors)
 
 
 def apply_local(matrices: Sequence[np.ndarray] | np.ndarray, vectors: np.ndarray) -> np.ndarray:
@@ -34,6 +35,7 @@ def apply_local(matrices: Sequence[np.ndarray] | np.ndarray, vectors: np.ndarray
 
 
 def _pair(left: np.ndarray, right: np.ndarray | None = None) -> np.ndarray:
+    """Return the Kronecker product of two matrices, several times faster than NumPy's own."""
     if right is None:
         return left
     product = left[:, None, :, None] * right[None, :, None, :]

@@ -24,6 +24,7 @@ _SPELLINGS = {
     "order": "",
 }
 _NAMES = {other: name for name, others in _SPELLINGS.items() for other in (name, *others.split())}
+_CLEAN_TYPES = {"prep": str, "basis": str, "repetitions": int, "order": int, "counts": dict}
 _LIKE_REPETITIONS = re.compile(
     r"(n|num|numberof|gate)?(reps?|repeats?|repetition|depth|applications)"
 )
@@ -58,6 +59,8 @@ def is_bookkeeping(name: Any) -> bool:
 
 def split_fields(record: Any) -> tuple[dict[str, Any], dict[str, str]]:
     """Return our fields under their usual names, and the user's own as text."""
+    if type(record) is dict and _is_clean(record):
+        return record, {}
     if not isinstance(record, Mapping):
         raise ValueError(f"expected a mapping with prep, basis and counts, not {record!r:.40}")
     ours: dict[str, Any] = {}
@@ -78,6 +81,14 @@ def split_fields(record: Any) -> tuple[dict[str, Any], dict[str, str]]:
             own[str(key)] = f"{value!r}"
     _check_names(ours, own)
     return ours, own
+
+
+def _is_clean(record: dict[Any, Any]) -> bool:
+    """Return whether a record is as we write it, which spares thousands of them the search."""
+    types = list(map(type, record.values()))
+    if types != list(map(_CLEAN_TYPES.get, record)) or "" in record.values():
+        return False
+    return record.keys() >= {"prep", "basis", "counts"}
 
 
 def could_be_depth(name: str, text: str) -> bool:
@@ -177,7 +188,7 @@ def parse_order(value: Any) -> float:
 
 def real_number(value: Any) -> float:
     """Return a number or its text as a float, and anything else as NaN."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real | str):
+    if value is None or isinstance(value, bool) or not isinstance(value, numbers.Real | str):
         return math.nan
     try:
         return float(value)
@@ -187,6 +198,8 @@ def real_number(value: Any) -> float:
 
 def whole_number(name: str, value: Any) -> int:
     """Return a whole number, though it is text or has a float's rounding, as 0.57 * 100 has."""
+    if type(value) is int and 0 <= value <= MAX_COUNT:
+        return value
     number = real_number(value)
     if number > MAX_COUNT:
         raise ValueError(f"{name} is {number:.3g}, and the limit is {MAX_COUNT:.3g}")

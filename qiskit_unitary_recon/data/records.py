@@ -3,7 +3,6 @@
 import math
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,14 +58,12 @@ def parse_records(records: Iterable[Mapping[str, Any]]) -> tuple[Counts, tuple[s
         raise ReconstructionError(f"Expected a list of records, not a {type(records).__name__}.")
     tally, waiting = _Tally(), []
     for number, record in enumerate(records):
-        with _naming(number, record):
-            if not tally.add(record):
-                # A generator may yield one dictionary again and again.
-                waiting.append((number, _snapshot(record)))
+        if not _add(tally, number, record):
+            # A generator may yield one dictionary again and again.
+            waiting.append((number, _snapshot(record)))
     tally.settle()
     for number, record in waiting:
-        with _naming(number, record):
-            tally.add(record)
+        _add(tally, number, record)
     left_out = tally.describe_left_out()
     if not tally.circuits:
         raise ReconstructionError(
@@ -83,11 +80,10 @@ def _snapshot(record: Mapping[str, Any]) -> Mapping[str, Any]:
     return {key: dict(v) if isinstance(v, Mapping) else v for key, v in record.items()}
 
 
-@contextmanager
-def _naming(number: int, record: Any) -> Iterator[None]:
-    """Say which record an error is in."""
+def _add(tally: "_Tally", number: int, record: Any) -> bool:
+    """Call `_Tally.add`, and say which record an error is in."""
     try:
-        yield
+        return tally.add(record)
     except ValueError as error:
         name = f"Line {record.line}" if isinstance(record, RecordOnLine) else f"Record {number}"
         if isinstance(record, Mapping) and "prep" in record and "basis" in record:
@@ -123,12 +119,13 @@ class _Tally:
             row, self.has_negative_axes = with_flipped_bits(row, width, negative), True
         if "repetitions" not in fields:
             self._ignored_depths.update(name for name in own if could_be_depth(name, own[name]))
-        stated = real_number(fields.get("shots"))
-        if abs(row.sum() - stated) > _ROUNDING * stated and "counts" in fields:
-            self._miscounted.append((int(row.sum()), stated))
+        shots, stated = int(row.sum()), real_number(fields.get("shots"))
+        if abs(shots - stated) > _ROUNDING * stated and "counts" in fields:
+            self._miscounted.append((shots, stated))
         if setting.repetitions > MAX_REPETITIONS:
             self._too_deep.append(setting.repetitions)
-        elif row.any():
+        elif shots:
+            self._shots += shots
             self._check_size(row, setting)
             self._merge(setting, _Circuit(row, [parse_order(fields.get("order"))], own))
         return True
@@ -158,7 +155,6 @@ class _Tally:
         return tuple(sentences)
 
     def _check_size(self, row: np.ndarray, setting: Setting) -> None:
-        self._shots += int(row.sum())
         if self._shots > MAX_TOTAL_COUNT:
             raise ValueError(f"the shots add up to more than the limit of {MAX_TOTAL_COUNT:.3g}")
         self._columns = max(self._columns, len(row))

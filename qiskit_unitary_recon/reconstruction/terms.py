@@ -66,7 +66,7 @@ def uncertain_terms(generator: ErrorGenerator, uncertainty: Uncertainty, num_gat
         covariance, variances = None, uncertainty.term_variances(generator, threshold)[1:]
     else:
         assert uncertainty.covariance is not None
-        jacobian = np.array([generator.term_gradient(i + 1) for i in range(len(terms))])
+        jacobian = generator.term_jacobian()
         covariance = jacobian @ uncertainty.covariance @ jacobian.T
         variances = covariance.diagonal()
     shot_noise = np.sqrt(variances)
