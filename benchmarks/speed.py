@@ -8,6 +8,7 @@ their rows are medians. PATH adds rows for another copy of the package, as made 
 """
 
 import argparse
+import gc
 import multiprocessing
 import resource
 import sys
@@ -43,6 +44,7 @@ def peak_gigabytes():
 
 def end_to_end(peer, num_qubits):
     """Return the seconds in all and of the analysis, the peak memory, and the fidelity."""
+    gc.collect()  # Else the garbage of the imports is collected inside some step, for 0.2 s.
     circuit, start = ghz(num_qubits), time.perf_counter()
     if peer:
         experiment = ProcessTomography(circuit, AerSimulator())
