@@ -77,7 +77,7 @@ def _corrections(result: Findings) -> list[str]:
         if (left := (result.remaining_error or {}).get(kind)) is not None:
             step += f" It leaves a coherent error of {number_text(left)}."
         if kind == "full":
-            step += " Their noise usually outweighs the gain, so it is better to recalibrate."
+            step += " The noise of such gates usually outweighs the gain, so recalibrate instead."
         steps.append(step)
     return steps
 
