@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from .arguments import build_parser
-from .flags import with_flags
+from .rewording import with_flags
 
 __all__ = ["main"]
 

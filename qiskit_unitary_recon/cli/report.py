@@ -17,7 +17,7 @@ from ..reconstruction import (
     reconstruct_survey,
 )
 from ..reconstruction.base import Reported
-from .flags import with_flags
+from .rewording import with_flags
 
 OfDevice = SurveyData | SurveyResult | LayerData | LayerResult
 """The counts and results that span many gates."""

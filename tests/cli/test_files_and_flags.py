@@ -17,8 +17,8 @@ from sampler import with_error
 
 import qiskit_unitary_recon
 from qiskit_unitary_recon import Reconstruction, TomographyData
-from qiskit_unitary_recon.cli import arguments, main
-from qiskit_unitary_recon.cli.flags import with_flags
+from qiskit_unitary_recon.cli import arguments, flags, main
+from qiskit_unitary_recon.cli.rewording import with_flags
 from qiskit_unitary_recon.core.methods import METHODS
 from qiskit_unitary_recon.inference.correction import KINDS
 from qiskit_unitary_recon.inference.estimation import ESTIMATORS
@@ -129,7 +129,7 @@ def test_messages_speak_of_flags(message, shown):
 
 
 def test_the_choices_are_those_of_the_tables():
-    choices = arguments.METHODS, arguments.ESTIMATORS, arguments.CORRECTIONS
+    choices = flags.METHODS, flags.ESTIMATORS, flags.CORRECTIONS
     assert choices == (tuple(METHODS), ESTIMATORS, KINDS)
 
 
