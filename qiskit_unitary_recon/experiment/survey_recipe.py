@@ -10,12 +10,12 @@ from qiskit.providers import BackendV2
 
 from ..circuits.builder import CircuitBuilder
 from ..circuits.compact import CompactCircuit
-from ..circuits.couplers import Pair, SurveyedGates, describe_device
+from ..circuits.couplers import SurveyedGates, describe_device
 from ..circuits.gate import check_gate
 from ..circuits.packing import pack
 from ..core.progress import progress
 from ..core.setting import Setting, gate_uses
-from ..device import qubits_text
+from ..device import Pair, qubits_text
 from ..runs.metadata import new_run_name
 from ..runs.survey_metadata import SURVEY_KEY, shared_fields, survey_version
 from ..storage.plans import plan_to_text
