@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from .limits import MAX_REGISTER_WIDTH
+from .wording import listed
 
 Pair = tuple[int, int]
 """Physical qubits in the order of the gate's own, so the control of a CX comes first."""
@@ -84,3 +85,8 @@ def _finite(number: Any) -> float:
     if not math.isfinite(float(number)):
         raise ValueError(f"{number!r} is not a finite number")
     return float(number)
+
+
+def named(sites: Sequence[tuple[int, ...]], most: int = 8) -> str:
+    """Return the first few pairs or qubits, and how many more there are."""
+    return listed(list(map(qubits_text, sites)), most, ", ")

@@ -2,18 +2,19 @@
 
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Barrier, BoxOp, Delay, Measure, Qubit
+from qiskit.circuit import BoxOp
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from .core.unitaries import nearest_unitary
 from .errors import ReconstructionError
 from .gate_names import named_gate
+from .wires import active_wires, as_circuit, only_wires, without_boxes, without_final_measurements
 
 _PRINTED_PRECISION = 2e-3
 """A matrix copied with three or more decimals is this close to unitary."""
@@ -24,59 +25,6 @@ _HARMLESS_ROUNDING = 2e-4
 def is_default(target: Any) -> bool:
     """Return whether a target argument asks for the stored or the ideal one."""
     return isinstance(target, str) and target == "default"
-
-
-def as_circuit(gate: Any) -> QuantumCircuit:
-    """Return a circuit as it is, and an instruction as a circuit that holds only that."""
-    if isinstance(gate, QuantumCircuit):
-        return gate
-    circuit = QuantumCircuit(gate.num_qubits, getattr(gate, "num_clbits", 0))
-    circuit.append(gate, circuit.qubits, circuit.clbits)
-    return circuit
-
-
-def without_boxes(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return a circuit with the contents of its plain boxes in their place.
-
-    A box starts and ends on all its qubits at once, so beside other gates it leaves barriers.
-    """
-    if "box" not in circuit.count_ops():
-        return circuit
-    result = circuit.copy_empty_like()
-    is_alone = sum(step.name not in ("barrier", "measure") for step in circuit.data) == 1
-    for step in circuit.data:
-        if not isinstance(box := step.operation, BoxOp):
-            result.append(step)
-            continue
-        if box.annotations or box.duration is not None:
-            raise ReconstructionError(
-                "The circuit has a box with annotations, such as Twirl, or with a duration. Either "
-                "changes what runs. Give the gates themselves, and a delay for any wait."
-            )
-        body = without_boxes(box.body)
-        if step.qubits and not is_alone:
-            edge = body.copy_empty_like()
-            edge.global_phase = 0
-            edge.barrier()
-            body = edge.compose(body).compose(edge)
-        result.compose(body, step.qubits, step.clbits, inplace=True)
-    return result
-
-
-def without_final_measurements(circuit: QuantumCircuit) -> QuantumCircuit:
-    """Return a copy without the measurements that no gate follows."""
-    kept = []
-    busy: set[Qubit] = set()
-    for instruction in reversed(circuit.data):
-        if isinstance(instruction.operation, Measure) and busy.isdisjoint(instruction.qubits):
-            continue
-        if not isinstance(instruction.operation, Barrier | Delay):
-            busy.update(instruction.qubits)
-        kept.append(instruction)
-    result = circuit.copy_empty_like()
-    for instruction in reversed(kept):
-        result.append(instruction)
-    return result
 
 
 def unitary_matrix(value: Any, num_qubits: int | None = None, name: str = "target") -> np.ndarray:
@@ -124,26 +72,6 @@ def _rounding(matrix: np.ndarray) -> float:
     """Return how far an element may be off if the matrix was rounded to two or three decimals."""
     places = [k for k in (2, 3) if np.allclose(matrix, matrix.round(k), rtol=0, atol=1e-12)]
     return 0.9 * 10.0 ** -places[0] if places else 0.0
-
-
-def active_wires(circuit: QuantumCircuit) -> list[int]:
-    """Return the wires on which some gate acts."""
-    steps = (s for s in circuit.data if not isinstance(s.operation, Barrier | Delay | Measure))
-    return sorted({circuit.find_bit(qubit).index for step in steps for qubit in step.qubits})
-
-
-def only_wires(circuit: QuantumCircuit, wires: Sequence[int]) -> QuantumCircuit:
-    """Return what a circuit does on some wires, in their order. No gate may act on the others."""
-    result = QuantumCircuit(len(wires), name=circuit.name, global_phase=circuit.global_phase)
-    result.add_bits(circuit.clbits if any(step.clbits for step in circuit.data) else [])
-    place = {circuit.qubits[w]: k for k, w in enumerate(wires) if w < circuit.num_qubits}
-    for step in circuit.data:
-        qubits = [place[qubit] for qubit in step.qubits if qubit in place]
-        if qubits and isinstance(step.operation, Barrier):
-            result.barrier(qubits)
-        elif len(qubits) == len(step.qubits):
-            result.append(step.operation, qubits, step.clbits)
-    return result
 
 
 def on_measured_qubits(target: Any, num_qubits: int, physical_qubits: Any) -> Any:

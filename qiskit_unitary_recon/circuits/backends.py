@@ -18,7 +18,8 @@ from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, check_type
+from ..wires import located
 
 BROKEN = 0.5
 """A reported error from which on a gate does not work. IBM marks failed calibrations with 1."""
@@ -47,11 +48,8 @@ def is_other_provider(backend: BackendV2 | None) -> bool:
 
 def check_backend(backend: Any) -> BackendV2 | None:
     """Refuse what is not a backend, such as a name or a noise model in its place."""
-    if backend is not None and not isinstance(backend, BackendV2):
-        raise ReconstructionError(
-            f"backend must be a backend object, not a {type(backend).__name__}. Use "
-            "AerSimulator(noise_model=...), a fake backend or service.backend(name)."
-        )
+    advice = "Use AerSimulator(noise_model=...), a fake backend or service.backend(name)."
+    check_type(backend, BackendV2 | None, "backend must be a backend object", advice)
     return backend
 
 
@@ -92,8 +90,7 @@ def reported_error(
     """
     reported = _reported(circuit, backend, qubits)
     errors = [error * (1 + 0.5 ** len(site)) for _, site, error in reported if error < BROKEN]
-    for step in circuit.get_instructions("delay"):
-        qubit = qubits[circuit.find_bit(step.qubits[0]).index]
+    for step, (qubit,) in located(circuit, qubits, "delay"):
         errors.append(idle_error(step.operation, backend and backend.target, qubit))
     return min(sum(errors), 1.0) or None
 
@@ -137,13 +134,14 @@ def _reported(
 ) -> Iterator[tuple[str, tuple[int, ...], float]]:
     """Yield the name, physical qubits and reported error of each instruction that has one."""
     target = backend and backend.target
-    for step in circuit.data:
-        site = tuple(qubits[circuit.find_bit(qubit).index] for qubit in step.qubits)
-        if (error := listed(target, "error", step.name, site)) is not None:
+    for step, site in located(circuit, qubits):
+        if (error := listed_value(target, "error", step.name, site)) is not None:
             yield step.name, site, error
 
 
-def listed(target: Target | None, quantity: str, name: str, site: tuple[int, ...]) -> float | None:
+def listed_value(
+    target: Target | None, quantity: str, name: str, site: tuple[int, ...]
+) -> float | None:
     """Return the ``"error"`` or the ``"duration"`` of an instruction on some qubits, if known."""
     sites = (target or {}).get(name) or {}
     value = getattr(sites.get(site) or sites.get(None), quantity, None)

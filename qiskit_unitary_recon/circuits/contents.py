@@ -13,10 +13,15 @@ from qiskit.circuit.library import PauliEvolutionGate
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
+from ..wires import located
+
 _AUTOMATIC_NAME = re.compile(r"circuit[-_][\d-]+|_[0-9a-f-]{32,}$")
 """What Qiskit calls a circuit with no name, and what QPY appends to the name of a gate."""
 _LONGEST_NAME = 40
 """Characters: what fits into the title of a figure."""
+
+_ROUNDING = 1e-6
+"""The largest element off the diagonal that rounded angles in a file may leave."""
 
 
 def is_noise(operation: Operation) -> bool:
@@ -83,9 +88,8 @@ def fingerprint(circuit: QuantumCircuit) -> str:
 
 
 def _listing(circuit: QuantumCircuit, wires: Sequence[int]) -> Iterator[str]:
-    for step in circuit.data:
-        operation = step.operation
-        own = [wires[circuit.find_bit(qubit).index] for qubit in step.qubits]
+    for step, site in located(circuit, wires):
+        operation, own = step.operation, list(site)
         numbers = [
             (np.round(np.asarray(value, dtype=complex), 9) + 0).tobytes().hex()
             for value in getattr(operation, "params", ())
@@ -105,9 +109,20 @@ def _unnamed_traits(operation: Operation) -> Iterator[str]:
         yield (np.round(Operator(operation).data, 9) + 0).tobytes().hex()
 
 
+def matrix_of(gate: Any) -> Operator | None:
+    """Return a gate's matrix, or `None` if it is opaque or has unbound parameters."""
+    try:
+        return Operator(gate)
+    except (QiskitError, TypeError):
+        return None
+
+
 def is_symmetric(gate: Any) -> bool:
     """Return whether a gate stays the same when the order of its qubits is reversed."""
-    try:
-        return bool(Operator(gate).equiv(Operator(gate).reverse_qargs()))
-    except (QiskitError, TypeError):
-        return False
+    return (own := matrix_of(gate)) is not None and bool(own.equiv(own.reverse_qargs()))
+
+
+def is_diagonal(gate: Any) -> bool:
+    """Return whether a gate is known to leave every basis state where it is."""
+    own = matrix_of(gate)
+    return own is not None and bool(abs(own.data - np.diag(own.data.diagonal())).max() < _ROUNDING)

@@ -12,8 +12,8 @@ from qiskit_aer import AerSimulator
 
 from ..device import Device, Pair
 from ..errors import ReconstructionError
-from ..targets import as_circuit
-from .backends import listed, noise_names
+from ..wires import as_circuit
+from .backends import listed_value, noise_names
 from .contents import fingerprint, is_symmetric
 from .faults import Faults
 from .native import STANDARD
@@ -81,7 +81,7 @@ class Couplers:
             own = distinct.setdefault(fingerprint(as_circuit(own)), own)
             if not (gates.get(pair[::-1]) is own and is_symmetric(own)):
                 gates[pair] = own
-                if (error := listed(self._target, "error", name, pair)) is not None:
+                if (error := listed_value(self._target, "error", name, pair)) is not None:
                     reported[pair] = error
         faults = " ".join(list(dict.fromkeys(skipped.values()))[:3])
         if not 0 < len(gates) <= MAX_PAIRS:
@@ -151,7 +151,7 @@ class Couplers:
 
         def cost(choice: tuple[Pair, str, Any]) -> tuple[bool, bool, int, float]:
             pair, name, _ = choice
-            duration = listed(self._target, "duration", name, pair) or 0
+            duration = listed_value(self._target, "duration", name, pair) or 0
             is_broken = bool(self.fault(name, pair, is_named=False))
             lacks = bool(name) and not self._has(name, pair)
             return lacks, is_broken, names.index(name), duration * directed[name]

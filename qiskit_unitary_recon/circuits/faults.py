@@ -10,7 +10,7 @@ from qiskit.providers import BackendV2
 from ..core.sequences import PULSES
 from ..device import Pair
 from ..errors import ReconstructionError
-from .backends import BROKEN, listed
+from .backends import BROKEN, listed_value
 from .native import NativeGates
 from .pulses import QubitPulses
 
@@ -43,7 +43,7 @@ class Faults:
         """Return why some qubits are not worth measuring."""
         needed: list[Any] = [(own, (qubit,)) for qubit in site for own in self._qubit(qubit)[1]]
         for own, where in [(name, site), *needed]:
-            if (error := listed(self._target, "error", own, where) or 0) >= BROKEN:
+            if (error := listed_value(self._target, "error", own, where) or 0) >= BROKEN:
                 return f"The backend reports an error of {error:.3g} for {own} on {list(where)}."
         return self.cannot_run(name, site)
 

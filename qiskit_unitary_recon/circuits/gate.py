@@ -12,15 +12,15 @@ from qiskit.circuit import Barrier, ControlFlowOp, Delay, Gate, Instruction, Ope
 from qiskit.circuit.library import UnitaryGate
 from qiskit.quantum_info import Operator
 
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, check_type
 from ..gate_names import named_gate
 from ..limits import MAX_QUBITS, MAX_REGISTER_WIDTH, are_qubits
-from ..targets import (
+from ..targets import is_default, unitary_matrix
+from ..wires import (
     active_wires,
     as_circuit,
-    is_default,
+    located,
     only_wires,
-    unitary_matrix,
     without_boxes,
     without_final_measurements,
 )
@@ -96,8 +96,7 @@ def check_gate(gate: Any, physical_qubits: Any, ancillas: Any = None) -> GateUnd
 
 def _warn_of_idle_qubits(circuit: QuantumCircuit) -> None:
     """Name the idle qubits of a circuit that is probably as wide as its device by accident."""
-    used = set(active_wires(circuit))
-    used |= {circuit.find_bit(step.qubits[0]).index for step in circuit.get_instructions("delay")}
+    used = {*active_wires(circuit), *_waiting_wires(circuit)}
     idle = sorted(set(range(circuit.num_qubits)) - used)
     if used and idle and circuit.num_qubits > 2:
         warnings.warn(
@@ -127,10 +126,8 @@ def _as_circuit(gate: Any) -> QuantumCircuit:
         gate = named_gate(gate, "gate")
     if isinstance(gate, Operator | np.ndarray):
         gate = UnitaryGate(unitary_matrix(gate, name="gate"), check_input=False)
-    if not isinstance(gate, Operation | QuantumCircuit):
-        raise ReconstructionError(
-            f"circuit must be a QuantumCircuit, a Gate or an Operator, not a {type(gate).__name__}."
-        )
+    expected = "circuit must be a QuantumCircuit, a Gate or an Operator"
+    check_type(gate, Operation | QuantumCircuit, expected)
     return as_circuit(gate)
 
 
@@ -192,6 +189,9 @@ def _laid_out_wires(circuit: QuantumCircuit, active: set[int]) -> list[int]:
         wires = circuit.layout.initial_index_layout(filter_ancillas=True)
     except TypeError:
         # OpenQASM 3 on physical qubits has a layout, but no original qubits.
-        delays = circuit.get_instructions("delay")
-        return sorted(active or {circuit.find_bit(delay.qubits[0]).index for delay in delays})
+        return sorted(active or _waiting_wires(circuit))
     return wires + sorted(active - set(wires)) if len(wires) <= MAX_QUBITS else sorted(active)
+
+
+def _waiting_wires(circuit: QuantumCircuit) -> set[int]:
+    return {wire for _, (wire,) in located(circuit, name="delay")}

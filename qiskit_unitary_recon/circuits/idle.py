@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from qiskit.circuit import Delay, Gate, Instruction
 from qiskit.circuit.library import IGate
 
-from .backends import listed
+from .backends import listed_value
 from .native import NativeGates
 
 CANNOT_WAIT = (
@@ -18,7 +18,7 @@ CANNOT_WAIT = (
 def slot_seconds(native: NativeGates, pulses: Sequence[Mapping[str, list[Gate]]]) -> float:
     """Return the length of the longest pulse on any wire, or 0 if the backend keeps no time."""
     return max(
-        sum(listed(native.target, "duration", gate.name, (qubit,)) or 0.0 for gate in gates)
+        sum(listed_value(native.target, "duration", gate.name, (qubit,)) or 0.0 for gate in gates)
         for qubit, own in zip(native.qubits, pulses, strict=True)
         for gates in own.values()
     )
@@ -36,7 +36,7 @@ def idle_instructions(native: NativeGates, seconds: float, *, use_id: bool) -> l
         return []
     if not seconds:
         return [IGate()]
-    lengths = [listed(target, "duration", "id", (qubit,)) for qubit in native.qubits]
+    lengths = [listed_value(target, "duration", "id", (qubit,)) for qubit in native.qubits]
     if None in lengths:
         return [IGate()]
     shortest = min(length or 0.0 for length in lengths)

@@ -9,28 +9,25 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import BoxOp, CircuitInstruction, Gate, Operation
 from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import Operator
 
 from ..core.layers import Block
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, check_type
 from ..layer import IDLE_QUBIT
-from ..targets import as_circuit, without_boxes
-from .contents import gate_name, is_noise, is_wrapper, short_name
+from ..wires import as_circuit, circuit_on, located, without_boxes
+from .contents import gate_name, is_diagonal, is_noise, is_wrapper, short_name
 from .gate import GateUnderTest, check_gate
 
 _ONE_AT_A_TIME = "Measure one layer at a time: find_layers(circuit) lists a circuit's layers."
-_ROUNDING = 1e-6
-"""The largest element off the diagonal that rounded angles in a file may leave."""
 
 
 class Acting(NamedTuple):
     """An operation, and the physical qubits that it acts on."""
 
     operation: Operation
-    site: tuple[int, ...]
+    qubits: tuple[int, ...]
 
     def __str__(self) -> str:
-        return f"{gate_name(self.operation)} on {list(self.site)}"
+        return f"{gate_name(self.operation)} on {list(self.qubits)}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +63,7 @@ def check_layer(layer: Any) -> GivenLayer:
     by_block: dict[Block, list[Acting]] = defaultdict(list)
     crosstalk: list[Acting] = []
     for step in steps:
-        own = {owners.get(qubit, (qubit,)) for qubit in step.site}
+        own = {owners.get(qubit, (qubit,)) for qubit in step.qubits}
         (by_block[own.pop()] if len(own) == 1 else crosstalk).append(step)
     gates = {block: block_gate(block, by_block[block]) for block in sorted(by_block)}
     return GivenLayer(circuit, gates, crosstalk)
@@ -77,10 +74,7 @@ def _as_circuit(layer: Any) -> QuantumCircuit:
         return as_circuit(layer)
     if isinstance(layer, BoxOp):
         layer = CircuitInstruction(layer, layer.body.qubits, layer.body.clbits)
-    if not isinstance(layer, CircuitInstruction):
-        raise ReconstructionError(
-            f"layer must be a QuantumCircuit or a box, not a {type(layer).__name__}."
-        )
+    check_type(layer, CircuitInstruction, "layer must be a QuantumCircuit or a box")
     # Outside its circuit, a qubit has no public way to say where it belongs.
     registers = {getattr(qubit, "_register", None) for qubit in layer.qubits}
     if len(registers) != 1 or (register := registers.pop()) is None or register.name != "q":
@@ -95,9 +89,8 @@ def _as_circuit(layer: Any) -> QuantumCircuit:
 
 def _opened(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[Acting]:
     """Yield a circuit's operations, with wrappers around more than two qubits opened."""
-    for step in circuit.data:
+    for step, site in located(circuit, qubits):
         operation = step.operation
-        site = tuple(qubits[circuit.find_bit(qubit).index] for qubit in step.qubits)
         if step.clbits or step.name == "reset" or step.is_control_flow():
             raise ReconstructionError(
                 f"The layer has a {step.name!r} on {list(site)}. Remove it: a layer holds only "
@@ -116,15 +109,15 @@ def _without_barriers(steps: list[Acting]) -> list[Acting]:
     behind_barrier: dict[int, Acting] = {}
     for step in steps:
         if step.operation.name == "barrier":
-            if first := next((earlier[q] for q in step.site if q in earlier), None):
-                behind_barrier |= dict.fromkeys(step.site, first)
+            if first := next((earlier[q] for q in step.qubits if q in earlier), None):
+                behind_barrier |= dict.fromkeys(step.qubits, first)
             continue
-        if first := next((behind_barrier[q] for q in step.site if q in behind_barrier), None):
+        if first := next((behind_barrier[q] for q in step.qubits if q in behind_barrier), None):
             raise ReconstructionError(
                 f"A barrier stands between {first} and {step}, so they do not run at once. "
                 + _ONE_AT_A_TIME
             )
-        earlier |= dict.fromkeys(step.site, step)
+        earlier |= dict.fromkeys(step.qubits, step)
         kept.append(step)
     return kept
 
@@ -133,17 +126,17 @@ def _pairs(steps: list[Acting]) -> dict[int, Block]:
     """Return the pair of each qubit that is in a two-qubit gate."""
     gates: dict[int, Acting] = {}
     for step in steps:
-        if len(step.site) == 1 or is_noise(step.operation):
+        if len(step.qubits) == 1 or is_noise(step.operation):
             continue
-        if len(step.site) > 2:
+        if len(step.qubits) > 2:
             raise ReconstructionError(
                 f"The layer has {step}, but its gates may act on one or two qubits only. Measure "
                 "that gate with UnitaryReconstruction."
             )
-        for qubit in step.site:
-            if set((first := gates.setdefault(qubit, step)).site) != set(step.site):
+        for qubit in step.qubits:
+            if set((first := gates.setdefault(qubit, step)).qubits) != set(step.qubits):
                 raise _overlap(first, step, qubit)
-    return {qubit: step.site for qubit, step in gates.items()}
+    return {qubit: step.qubits for qubit, step in gates.items()}
 
 
 def _overlap(first: Acting, second: Acting, qubit: int) -> ReconstructionError:
@@ -157,7 +150,7 @@ def block_gate(block: Block, steps: Sequence[Acting] = ()) -> BlockGate:
     """Return what some steps do to a block, which must be diagonal. With none, it idles."""
     if any(getattr(step.operation, "unit", None) == "expr" for step in steps):
         raise ReconstructionError("A delay needs a fixed duration, not a stretch.")
-    gate = check_gate(_on_block(block, steps), block)
+    gate = check_gate(circuit_on(block, steps), block)
     target = gate.target_matrix("default")
     assert target is not None
     gates = [
@@ -165,8 +158,8 @@ def block_gate(block: Block, steps: Sequence[Acting] = ()) -> BlockGate:
         for own in steps
         if not is_noise(own.operation) and own.operation.name not in ("id", "delay")
     ]
-    name = short_name(_on_block(block, gates)) if gates else IDLE_QUBIT
-    if not _is_diagonal(target):
+    name = short_name(circuit_on(block, gates)) if gates else IDLE_QUBIT
+    if not is_diagonal(target):
         raise ReconstructionError(
             f"The layer has {name} on {list(block)}, which is not diagonal. While "
             "one gate is probed the other qubits must stay in 0 or 1, and CX, ECR, sx and the like "
@@ -174,18 +167,7 @@ def block_gate(block: Block, steps: Sequence[Acting] = ()) -> BlockGate:
             "GateSurvey or UnitaryReconstruction, or the idle ZZ with a layer of delays."
         )
     # Several gates on a pair are one compiled gate only if pulses stand among them.
-    wide = [step for step in gates if len(step.site) == 2]
-    if len(wide) > 1 and all(_is_diagonal(Operator(step.operation).data) for step in gates):
+    wide = [step for step in gates if len(step.qubits) == 2]
+    if len(wide) > 1 and all(is_diagonal(step.operation) for step in gates):
         raise _overlap(wide[0], wide[1], block[0])
     return BlockGate(gate, name, target)
-
-
-def _on_block(block: Block, steps: Sequence[Acting]) -> QuantumCircuit:
-    circuit = QuantumCircuit(len(block))
-    for operation, site in steps:
-        circuit.append(operation, list(map(block.index, site)))
-    return circuit
-
-
-def _is_diagonal(matrix: np.ndarray) -> bool:
-    return bool(abs(matrix - np.diag(matrix.diagonal())).max() < _ROUNDING)

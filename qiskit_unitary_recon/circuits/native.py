@@ -6,16 +6,15 @@ from numbers import Real
 
 from qiskit.circuit import Gate, Operation, Parameter
 from qiskit.circuit.library import RZGate, SXGate, get_standard_gate_name_mapping
-from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2
-from qiskit.quantum_info import Operator
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
 
 from ..errors import ReconstructionError
-from ..targets import as_circuit
+from ..wires import as_circuit
 from .backends import copies_a_device, has_ibm_limits
+from .contents import matrix_of
 
 STANDARD = get_standard_gate_name_mapping()
 _ANGLE_TOLERANCE = 1e-10
@@ -97,10 +96,8 @@ class NativeGates:
         angles = [angle for own, angle in pairs if isinstance(own, Parameter)]
         if len(angles) != len(self.free_angles(gate.name)):
             return False
-        try:
-            return bool(Operator(self.listed(gate.name, angles)).equiv(Operator(gate)))
-        except QiskitError:
-            return True  # One of the two has no matrix, so the name decides.
+        ours, theirs = matrix_of(self.listed(gate.name, angles)), matrix_of(gate)
+        return ours is None or theirs is None or bool(ours.equiv(theirs))  # Else the name decides.
 
     def local_target(self) -> Target:
         """Return the gates of the wires, with all angles open, for the transpiler.

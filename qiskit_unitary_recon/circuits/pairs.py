@@ -11,7 +11,7 @@ from qiskit.circuit import ControlFlowOp
 from ..device import Pair
 from ..errors import ReconstructionError
 from ..limits import are_qubits
-from ..targets import as_circuit
+from ..wires import as_circuit, located
 from .contents import fingerprint, gate_name, is_symmetric
 from .gate import check_gate
 
@@ -58,13 +58,12 @@ def check_pair_gate(gate: Any) -> Any:
 
 def _gates_in(circuit: QuantumCircuit, qubits: Sequence[int]) -> Iterator[tuple[Any, list[int]]]:
     """Yield each gate with its physical qubits, also from inside control flow."""
-    for step in circuit.data:
-        site = [qubits[circuit.find_bit(qubit).index] for qubit in step.qubits]
+    for step, site in located(circuit, qubits):
         if isinstance(step.operation, ControlFlowOp):
             for block in step.operation.blocks:
                 yield from _gates_in(block, site)
         elif len(site) > 1 and step.name != "barrier":
-            yield step.operation, site
+            yield step.operation, list(site)
 
 
 def _gates_by_pair(circuit: QuantumCircuit) -> dict[Pair, list[Any]]:

@@ -17,8 +17,8 @@ from ..core.sequences import IDLE
 from ..device import Device
 from ..errors import ReconstructionError
 from ..layer import IDLE_QUBIT, Layer
-from ..targets import only_wires
-from .backends import delay_seconds, duration_of, idle_error, listed
+from ..wires import located, only_wires
+from .backends import delay_seconds, duration_of, idle_error, listed_value
 from .builder import Site
 from .compilation import CompiledGate, compile_gate
 from .couplers import Couplers, describe_device
@@ -58,7 +58,7 @@ class PlacedLayer:
         self.qubits = tuple(sorted(itertools.chain(*self.gates)))
 
     def _own_qubits(self) -> set[int]:
-        sites = (step.site for step in self._given.crosstalk)
+        sites = (step.qubits for step in self._given.crosstalk)
         return set(itertools.chain(*self._given.gates, *sites))
 
     def _checked(self, qubits: tuple[int, ...]) -> set[int]:
@@ -119,7 +119,7 @@ class PlacedLayer:
         for block, compiled in self.compiled.items():
             circuit.compose(compiled.circuit, block, inplace=True)
         for step in self._given.crosstalk:
-            if not (self._native.is_aer and set(step.site) <= set(self.qubits)):
+            if not (self._native.is_aer and set(step.qubits) <= set(self.qubits)):
                 raise ReconstructionError(
                     f"The layer holds the noise instruction {step}, which needs an AerSimulator "
                     "and all those qubits. Remove it."
@@ -150,8 +150,7 @@ class PlacedLayer:
         """What the run keeps of the layer."""
         target, waits = self._native.target, defaultdict[int, float](float)
         for block, own in self.gates.items():
-            for step in (circuit := own.gate.circuit).get_instructions("delay"):
-                qubit = block[circuit.find_bit(step.qubits[0]).index]
+            for step, (qubit,) in located(own.gate.circuit, block, "delay"):
                 waits[qubit] += delay_seconds(step.operation, target.dt or 1)
         return Layer(
             self.blocks,
@@ -195,7 +194,7 @@ class PlacedLayer:
     def device(self) -> Device:
         """What the report needs of the backend."""
         target, pairs = self._native.target, [b for b in self.gates if len(b) == 2]
-        errors = {b: listed(target, "error", self.gates[b].name, b) for b in pairs}
+        errors = {b: listed_value(target, "error", self.gates[b].name, b) for b in pairs}
         return describe_device(
             self.backend,
             sorted(self._chip.all or self.blocks.couplers),

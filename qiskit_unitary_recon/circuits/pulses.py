@@ -22,7 +22,8 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from ..core.sequences import Pulse
 from ..errors import ReconstructionError
-from ..targets import as_circuit
+from ..wires import as_circuit
+from .contents import matrix_of
 from .native import STANDARD, NativeGates
 
 _TOLERANCE = 1e-9
@@ -210,10 +211,9 @@ def _angles(matrix: np.ndarray) -> tuple[float, float, float]:
 
 
 def _equal(gate: Gate, wanted: Operator) -> bool:
-    try:
-        overlap = Operator(gate).data.conj().T @ wanted.data
-    except QiskitError:
+    if (own := matrix_of(gate)) is None:
         return False
+    overlap = own.data.conj().T @ wanted.data
     return bool(abs(overlap - overlap[0, 0] * np.eye(2)).max() < _TOLERANCE)
 
 

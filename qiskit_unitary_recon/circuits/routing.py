@@ -7,6 +7,7 @@ from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 
 from ..errors import ReconstructionError
+from ..wires import located
 
 
 def route(
@@ -25,8 +26,7 @@ def route(
 
     routed, swaps = circuit.copy_empty_like(), []
     holder = list(range(len(qubits)))
-    for instruction in circuit.data:
-        wires = [circuit.find_bit(qubit).index for qubit in instruction.qubits]
+    for instruction, wires in located(circuit):
         if len(wires) == 2 and instruction.name != "barrier":
             path = _path(graph, *map(holder.index, wires))
             if path is None:

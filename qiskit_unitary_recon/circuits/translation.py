@@ -12,7 +12,8 @@ from qiskit.synthesis import two_qubit_cnot_decompose
 from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import Unroll3qOrMore
 
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, blaming
+from ..wires import located
 from .angles import folded, on_clock
 from .backends import is_device, noise_names
 from .contents import is_noise, is_symmetric, is_wrapper
@@ -55,9 +56,8 @@ class Translator:
 
     def _add(self, result: QuantumCircuit, circuit: QuantumCircuit, wires: Sequence[int]) -> None:
         """Append a circuit with its wrappers opened, and stand-ins for what must stay whole."""
-        for step in circuit.data:
+        for step, own in located(circuit, wires):
             operation = step.operation
-            own = [wires[circuit.find_bit(qubit).index] for qubit in step.qubits]
             if isinstance(operation, Barrier | Delay):
                 waits = isinstance(operation, Delay)
                 result.append(on_clock(operation, self.native.target) if waits else operation, own)
@@ -83,14 +83,14 @@ class Translator:
         self._stand_ins.add_instruction(stand_in)
         return stand_in
 
-    def _stays_whole(self, gate: Gate, wires: list[int]) -> bool:
+    def _stays_whole(self, gate: Gate, wires: Sequence[int]) -> bool:
         """Return whether the transpiler would take apart a gate that the device does in one."""
         if len(wires) == 1:
             return self._has_own_pulses
         site = tuple(self._qubits[wire] for wire in wires)
         return len(wires) > 2 and self.native.target.instruction_supported(gate.name, site)
 
-    def _custom_site(self, operation: Operation, wires: list[int]) -> list[int] | None:
+    def _custom_site(self, operation: Operation, wires: Sequence[int]) -> Sequence[int] | None:
         """Return the wires on which a gate runs as the backend's custom gate of its name."""
         if not (isinstance(operation, Gate) and self.native.is_custom(operation.name)):
             return None
@@ -148,13 +148,12 @@ class Translator:
             **self._options,
         )
         result = QuantumCircuit(len(self._qubits))
-        for step in translated.data:
-            wires = [translated.find_bit(qubit).index for qubit in step.qubits]
+        for step, wires in located(translated):
             self._place(result, self._held.get(step.name, step.operation), wires, last_try)
         return result
 
     def _place(
-        self, result: QuantumCircuit, gate: Operation, wires: list[int], last_try: bool
+        self, result: QuantumCircuit, gate: Operation, wires: Sequence[int], last_try: bool
     ) -> None:
         """Append a gate with angles that the backend allows. The transpiler minds only names."""
         if self._runs(gate, wires) or not isinstance(gate, Gate):
@@ -164,8 +163,7 @@ class Translator:
                 result.append(pulse, wires)
         elif fold := folded(gate, lambda other: self.native.allows(other, wires)):
             self._warn_of_angle(gate, "as a rotation by another angle between one-qubit gates")
-            for step in fold.data:
-                own = [wires[fold.find_bit(qubit).index] for qubit in step.qubits]
+            for step, own in located(fold, wires):
                 self._place(result, step.operation, own, last_try)
         elif len(wires) == 2 and not last_try:
             self._warn_of_angle(gate, "as several gates")
@@ -185,7 +183,7 @@ class Translator:
             "describes that whole sequence."
         )
 
-    def _runs(self, operation: Operation, wires: list[int]) -> bool:
+    def _runs(self, operation: Operation, wires: Sequence[int]) -> bool:
         for_aer = is_noise(operation) or getattr(operation, "label", None) in self._noisy
         return for_aer or self.native.allows(operation, wires)
 
@@ -193,8 +191,7 @@ class Translator:
         """Refuse instructions that the backend does not allow. Samplers do not look."""
         if self._backend is None:
             return
-        for step in circuit.data:
-            wires = [circuit.find_bit(qubit).index for qubit in step.qubits]
+        for step, wires in located(circuit):
             if not self._runs(step.operation, wires):
                 raise ReconstructionError(
                     f"{self._backend.name} cannot run the circuits: its target does not allow "
@@ -203,9 +200,5 @@ class Translator:
                 )
         if is_device(self._backend):
             wide = QuantumCircuit(max(self._qubits) + 1).compose(circuit, self._qubits)
-            try:
+            with blaming(f"{self._backend.name} cannot run the circuits"):
                 self._backend.check_faulty(wide)
-            except ValueError as error:
-                raise ReconstructionError(
-                    f"{self._backend.name} cannot run the circuits: {error}"
-                ) from error

@@ -13,7 +13,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PropertySet, Target, TransformationPass
 
 from ..circuits.backends import check_backend
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, check_type
 from ..inference.correction import KINDS
 from ..limits import check_choice
 from .constraints import scheduled_duration, start_times, twirled_nodes
@@ -23,7 +23,7 @@ from .layer_corrections import CLAIMED, UNPINNED, LayerCorrections
 from .layer_places import COMPANY, DURATION, UNFENCED
 from .log import BAD, DONE, TWIRLED, CorrectionLog, Qubits, Use, use_text
 from .measured_gates import NOT_MEASURED, MeasuredGates
-from .native_gates import DescribedDevice, NativeWriter, Step
+from .native_gates import DescribedDevice, NativeWriter
 from .resting import Resting, measures, starting_in_0
 
 KEY = "unitary_recon_corrections"
@@ -82,10 +82,7 @@ class ApplyCorrections(TransformationPass):
                 log.add(self.log)
             self.log = log
             return corrected
-        if not isinstance(circuit, QuantumCircuit):
-            raise ReconstructionError(
-                f"Expected a circuit or a list, not a {type(circuit).__name__}."
-            )
+        check_type(circuit, QuantumCircuit, "Expected a circuit or a list")
         property_set = PropertySet() if property_set is None else property_set
         if circuit.layout is not None:
             circuit.layout.write_into_property_set(property_set)
@@ -264,8 +261,8 @@ def _items(dag: DAGCircuit, nodes: Sequence[DAGOpNode], physical: Sequence[int])
     ]
 
 
-def _added(steps: Iterable[Step], node: int) -> Iterator[Item]:
-    return (Item(step.operation, step.qubits, node, True, step.must_fold) for step in steps)
+def _added(steps: Iterable[Item], node: int) -> Iterator[Item]:
+    return (step._replace(node=node, is_added=True) for step in steps)
 
 
 def _built(

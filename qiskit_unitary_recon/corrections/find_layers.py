@@ -9,21 +9,12 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from qiskit.converters import circuit_to_dag
 
-from ..circuits.contents import is_symmetric
+from ..circuits.contents import is_diagonal, is_symmetric
 from ..errors import ReconstructionError
-from ..presentation.formats import counted
+from ..wording import counted
 from .constraints import scheduled_duration
 from .frames import Item
-from .windows import (
-    PASSIVE,
-    Compound,
-    Window,
-    find_windows,
-    is_diagonal,
-    items_of,
-    scopes,
-    used_qubits,
-)
+from .windows import PASSIVE, Compound, Window, find_windows, items_of, scopes, used_qubits
 
 _HOW = (
     "Put circuit.barrier() before and after each set of gates that should run together, with no "

@@ -29,14 +29,17 @@ _TRIAL_PHASE = 0.7
 
 
 class Item(NamedTuple):
-    """An instruction of the corrected circuit, on physical qubits."""
+    """An instruction of a circuit or of a correction, on physical qubits."""
 
     operation: Instruction
     qubits: Qubits
-    node: int
+    node: int = -1
     """The place in the given circuit of this instruction, or of the one that it corrects."""
     is_added: bool = False
+    is_phase: bool = False
+    """Whether it was added as a rotation about Z, which takes no time."""
     must_fold: bool = False
+    """Whether the device has no gate for that, so that later pulses have to take it up."""
 
     @property
     def use(self) -> Use:

@@ -12,14 +12,14 @@ from ..values import nominal
 from .frames import Item
 from .log import BAD, Qubits, use_text
 from .measured_gates import MeasuredGates
-from .native_gates import NativeWriter, Step
+from .native_gates import NativeWriter
 
 
 class Correction(NamedTuple):
     """What goes around one instruction of a circuit."""
 
-    before: list[Step]
-    after: list[Step]
+    before: list[Item]
+    after: list[Item]
     terms: list[str]
     warning: str | None = None
 
@@ -73,7 +73,7 @@ class GateCorrections:
             )
         return Correction(before, after, removal.labels, warning)
 
-    def _cost(self, steps: list[Step], gate: Instruction, result: Findings) -> float:
+    def _cost(self, steps: list[Item], gate: Instruction, result: Findings) -> float:
         """Return the error of added gates: as the backend lists it, or as measured if larger."""
         own = nominal(result.incoherent_error or 0.0) + nominal(result.coherent_error or 0.0)
         measured = own * sum(step.operation.name == gate.name for step in steps)

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 from qiskit.circuit import Delay, Instruction
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.utils import apply_prefix
 
+from ..circuits.contents import matrix_of
 from ..core.unitaries import process_fidelity
 from ..inference.correction import correction_matrix
 from ..inference.findings import Findings
@@ -30,10 +30,8 @@ _NAME_PRECISION = 5e-4
 
 def has_target(result: Findings, gate: Instruction) -> bool:
     """Return whether a result's target is the matrix of a gate."""
-    try:
-        return result.target is not None and bool(result.target.equiv(Operator(gate), atol=1e-6))
-    except (QiskitError, TypeError):  # It has no matrix, or unbound parameters.
-        return False
+    own, target = matrix_of(gate), result.target
+    return own is not None and target is not None and bool(target.equiv(own, atol=1e-6))
 
 
 def between_angles(results: Sequence[Findings], gate: Instruction) -> Findings | str | None:

@@ -10,20 +10,20 @@ from qiskit.circuit import Barrier, Gate
 from qiskit.circuit.library import CZGate
 
 from ..core.layers import Block
+from ..device import named
 from ..errors import ReconstructionError
 from ..inference.findings import Findings
 from ..inference.layer.findings import BETWEEN, term_text
 from ..inference.layer.terms import term_of
 from ..inference.removal import WORTHWHILE
 from ..layer import IDLE_QUBIT
-from ..presentation.formats import named
 from ..reconstruction import LayerResult
 from ..values import deviation, nominal
 from .frames import Item
 from .gate_corrections import Correction, GateCorrections
 from .layer_places import COMPANY, UNFENCED, LayerPattern, has_phases
 from .log import BAD, COUPLER, DONE, FAILED, TWIRLED, CorrectionLog, Qubits, Use, use_text
-from .native_gates import NativeWriter, Step
+from .native_gates import NativeWriter
 from .resting import Resting
 from .windows import PASSIVE, PHASES, Compound, Window, find_windows
 
@@ -150,7 +150,7 @@ class LayerCorrections:
         gates = {pattern.block_of(item): item for item in window.gates}
         found: list[tuple[Use | None, Correction]] = []
         for block in result.layer.names:
-            item, others = gates.get(block, Item(_IDLE, block, -1)), meanwhile.get(block[0], [])
+            item, others = gates.get(block, Item(_IDLE, block)), meanwhile.get(block[0], [])
             if others is None or any(own.operation.name not in PASSIVE for own in others):
                 self._log.left_alone[item.use] = UNPINNED
             elif block[0] in window.qubits or block[0] in meanwhile:
@@ -171,7 +171,7 @@ class LayerCorrections:
                 _verdicts(plan, window, item)[item.qubits] = FAILED
         steps = [step for _, own in found for step in own.after if not step.is_phase]
         if steps and window.box is None:  # Pulses must not begin before the slowest gate ends.
-            barrier = Step(Barrier(len(window.qubits)), tuple(sorted(window.qubits)))
+            barrier = Item(Barrier(len(window.qubits)), tuple(sorted(window.qubits)))
             found.insert(0, (None, Correction([], [barrier], [])))
         plan.added[window.end + (window.box is not None)] += found
         self._log.layers += bool(found)
@@ -209,7 +209,7 @@ class LayerCorrections:
                     self._known[key] = Correction([], steps, [term_text(("ZZ", pair))])
                 yield (COUPLER, pair), self._known[key]  # type: ignore[misc]
 
-    def _warn_of_cost(self, result: LayerResult, steps: list[Step]) -> None:
+    def _warn_of_cost(self, result: LayerResult, steps: list[Item]) -> None:
         """Warn if the added gates do more harm than good."""
         gain = nominal(result.remaining_error["z"] - result.remaining_error[self._gates.kind])
         errors = {

@@ -3,8 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from ..device import qubits_text
 from ..layer import IDLE_QUBIT
-from ..presentation.formats import counted, note_text
+from ..presentation.formats import note_text
+from ..wording import counted
 
 Qubits = tuple[int, ...]
 Use = tuple[str, Qubits]
@@ -24,7 +26,7 @@ _TWIRLING = (
 
 def use_text(use: Use) -> str:
     """Return a name such as ``cz on 3-4``."""
-    return f"{use[0]} on {'-'.join(map(str, use[1]))}"
+    return f"{use[0]} on {qubits_text(use[1])}"
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from math import pi, tau
-from typing import Any, NamedTuple
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Instruction
@@ -16,21 +16,12 @@ from ..circuits.native import STANDARD, NativeGates
 from ..circuits.translation import Translator
 from ..device import Device
 from ..errors import ReconstructionError
+from ..wires import circuit_on, located
+from .frames import Item
 from .log import Qubits
 
 _IBM_GATES = ("rz", "sx", "x")
 _PAIR_ROTATIONS = ("rxx", "ryy", "rzz", "rzx")
-
-
-class Step(NamedTuple):
-    """An instruction of a correction, on physical qubits."""
-
-    operation: Instruction
-    qubits: Qubits
-    is_phase: bool = False
-    """Whether it is a rotation about Z, which takes no time."""
-    must_fold: bool = False
-    """Whether the device has no gate for that, so that later pulses have to take it up."""
 
 
 class NativeWriter:
@@ -50,12 +41,11 @@ class NativeWriter:
 
     def write(
         self, correction: QuantumCircuit, site: Qubits, gate: Instruction, qubits: Qubits
-    ) -> list[Step]:
+    ) -> list[Item]:
         """Return a correction on ``site`` as steps, for a gate that runs on ``qubits``."""
         phases, rest = [], QuantumCircuit(len(qubits))
         only_phases = all(step.name == "rz" for step in correction.data)
-        for step in correction.data:
-            own = [site[correction.find_bit(qubit).index] for qubit in step.qubits]
+        for step, own in located(correction, site):
             phase = self._phase(step.params[0], own[0]) if step.name == "rz" else None
             # Where pulses are added anyway, a phase that is not free becomes pulses too.
             if phase and (only_phases or not phase.must_fold):
@@ -65,24 +55,18 @@ class NativeWriter:
         if not rest.data:
             return phases
         native = self._translated(rest, gate, qubits)
-        wires = ([native.find_bit(qubit).index for qubit in step.qubits] for step in native.data)
-        return phases + [
-            Step(step.operation, tuple(qubits[wire] for wire in own), step.name == "rz")
-            for step, own in zip(native.data, wires, strict=True)
-        ]
+        steps = located(native, qubits)
+        return phases + [Item(s.operation, own, is_phase=s.name == "rz") for s, own in steps]
 
-    def added_error(self, steps: Sequence[Step]) -> float | None:
+    def added_error(self, steps: Sequence[Item]) -> float | None:
         """Return the process infidelity that the backend reports for some steps."""
         site = sorted({qubit for step in steps for qubit in step.qubits})
-        circuit = QuantumCircuit(len(site))
-        for step in steps:
-            circuit.append(step.operation, list(map(site.index, step.qubits)))
-        return reported_error(circuit, self._backend, site)
+        return reported_error(circuit_on(site, steps), self._backend, site)
 
-    def _phase(self, angle: float, qubit: int) -> Step:
+    def _phase(self, angle: float, qubit: int) -> Item:
         gates = (kind(own) for kind in (RZGate, PhaseGate, U1Gate) for own in (angle, angle % tau))
         free = next((gate for gate in gates if self.allows(gate, qubit)), None)
-        return Step(free or RZGate(angle), (qubit,), is_phase=True, must_fold=free is None)
+        return Item(free or RZGate(angle), (qubit,), is_phase=True, must_fold=free is None)
 
     def _translated(
         self, circuit: QuantumCircuit, gate: Instruction, qubits: Qubits

@@ -6,8 +6,9 @@ from functools import cached_property
 
 from qiskit.circuit import ControlFlowOp, Gate
 
+from ..circuits.contents import is_diagonal
 from .frames import Item
-from .windows import PASSIVE, Timeline, Window, is_diagonal, items_of, scopes, used_qubits
+from .windows import PASSIVE, Timeline, Window, items_of, scopes, used_qubits
 
 _JUMPS = frozenset({"break_loop", "continue_loop"})
 _KEEPING = PASSIVE | _JUMPS | {"measure", "reset", "cz", "rzz", "cp"}

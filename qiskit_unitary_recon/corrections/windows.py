@@ -6,13 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import BoxOp, ControlFlowOp, Gate
-from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Operator
 
-from ..circuits.contents import short_name
+from ..circuits.contents import is_diagonal, short_name
+from ..wires import circuit_on, located
 from .frames import Item
 
 PHASES = frozenset({"rz", "p", "u1", "z", "s", "sdg", "t", "tdg"})
@@ -23,11 +21,7 @@ PASSIVE = PHASES | {"barrier", "delay", "id"}
 
 def items_of(circuit: QuantumCircuit, physical: Sequence[int]) -> list[Item]:
     """Return the instructions of a circuit whose wires are ``physical`` qubits."""
-    wires = dict(zip(circuit.qubits, physical, strict=True))
-    return [
-        Item(step.operation, tuple(wires[qubit] for qubit in step.qubits), index)
-        for index, step in enumerate(circuit.data)
-    ]
+    return [Item(s.operation, own, k) for k, (s, own) in enumerate(located(circuit, physical))]
 
 
 def scopes(items: list[Item]) -> Iterator[list[Item]]:
@@ -55,21 +49,10 @@ class Compound(Gate):
     """Instructions that make one gate together, as the transpiler writes ``rzz`` with ``cz``."""
 
     def __init__(self, items: Sequence[Item], qubits: Sequence[int]) -> None:
-        circuit = QuantumCircuit(len(qubits))
-        for item in items:
-            circuit.append(item.operation, list(map(qubits.index, item.qubits)), copy=False)
+        circuit = circuit_on(qubits, items)
         super().__init__(short_name(circuit), len(qubits), [])
         self.definition = circuit
         self.parts = tuple((k.operation_key, *map(qubits.index, k.qubits)) for k in items)
-
-
-def is_diagonal(gate: Gate) -> bool:
-    """Return whether a gate is known to leave every basis state where it is."""
-    try:
-        matrix = Operator(gate).data
-    except (QiskitError, TypeError):  # It has no matrix, or unbound parameters.
-        return False
-    return np.allclose(matrix, np.diag(matrix.diagonal()), atol=1e-6)
 
 
 def _is_active(item: Item) -> bool:

@@ -13,7 +13,7 @@ from qiskit.quantum_info import Operator
 from ..core.counts import Counts
 from ..core.sequences import GATE, IDLE
 from ..core.setting import Setting
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, blaming
 from ..limits import check_method, check_weights
 from ..readers.count_files import read_counts_file
 from ..readers.frames import as_records
@@ -212,15 +212,13 @@ def data_from_dict(content: dict[str, Any], path: PathLike) -> TomographyData:
     if "records" not in content:
         raise ReconstructionError(f"{path} holds neither a list of records nor 'records'.")
     method = content.get("method")
-    try:
+    with blaming(path, ReconstructionError):
         data = TomographyData.from_records(
             content["records"],
             target=content.get(GIVEN_TARGET, matrix_from_json(content.get("target"))),
             method=(method.strip().lower() or None) if isinstance(method, str) else method,
             weights=content.get("weights"),
         )
-    except ReconstructionError as error:
-        raise ReconstructionError(f"{path}: {error}") from None
     try:
         missing = tuple(parse_setting(*entry) for entry in content.get("missing") or ())
         number = whole_number("num_missing", content.get("num_missing") or len(missing))

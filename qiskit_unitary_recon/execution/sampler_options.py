@@ -15,7 +15,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qiskit_ibm_runtime import IBMBackend
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, check_type
 from .ibm import check_device_options
 
 _HARMLESS = (
@@ -87,8 +87,7 @@ def sampler_seconds(sampler: BaseSamplerV2) -> float | None:
 
 def check_sampler(sampler: Any) -> None:
     """Refuse, by name, every option that is not known to be harmless."""
-    if not isinstance(sampler, BaseSamplerV2):
-        raise ReconstructionError(f"sampler must be a V2 sampler, not a {type(sampler).__name__}.")
+    check_type(sampler, BaseSamplerV2, "sampler must be a V2 sampler")
     if is_runtime_sampler(sampler):
         check_runtime_reaches(sampler.backend())
         check_device_options(sampler.backend(), {"rep_delay": sampler_rep_delay(sampler)})

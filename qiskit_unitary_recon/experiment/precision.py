@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from ..circuits.backends import listed
+from ..circuits.backends import listed_value
 from ..core.dense.fit import FULL_COVARIANCE_QUBITS
 from ..core.forecast import expected_error_bars
 from ..errors import ReconstructionError
@@ -46,7 +46,7 @@ def _readout_errors(recipe: GateRecipe) -> list[float] | None:
     """Return what the backend reports for each qubit, the highest first, if it does for all."""
     qubits = [recipe.gate.qubits[wire] for wire in reversed(recipe.gate.data)]
     target = recipe.backend and recipe.backend.target
-    errors = [listed(target, "error", "measure", (qubit,)) or 0.0 for qubit in qubits]
+    errors = [listed_value(target, "error", "measure", (qubit,)) or 0.0 for qubit in qubits]
     return errors if all(errors) else None
 
 

@@ -13,7 +13,7 @@ from ..circuits.couplers import Couplers, SurveyedGates
 from ..circuits.pairs import check_pair_gate, wanted_gates
 from ..core.methods import AMPLIFIED
 from ..device import Pair
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, check_type
 from ..limits import check_integer
 from .base import ReconstructionExperiment
 from .options import Design, check_design
@@ -57,10 +57,7 @@ class GateSurvey(ReconstructionExperiment):
     ) -> None:
         if circuit is not None and pairs is not None:
             raise ReconstructionError("Give the pairs or a circuit to take them from, not both.")
-        if circuit is not None and not isinstance(circuit, QuantumCircuit):
-            raise ReconstructionError(
-                f"circuit must be a QuantumCircuit, not a {type(circuit).__name__}."
-            )
+        check_type(circuit, QuantumCircuit | None, "circuit must be a QuantumCircuit")
         pairs = pairs if circuit is None else circuit
         everywhere = pairs is None and not isinstance(gate, Mapping | list)
         self._gate = check_pair_gate(gate) if everywhere else None

@@ -6,6 +6,7 @@ from ..core.likelihood import Estimate
 from ..core.methods import AMPLIFIED
 from ..core.significance import significance_threshold
 from ..values import deviation, nominal
+from ..wording import listed
 from .terms import Terms, amplified_terms
 
 _TYPICAL, _POOR = 0.005, 0.01
@@ -38,14 +39,10 @@ def doubt_pulses(terms: Terms, fitted: Estimate) -> tuple[tuple[str, ...], list[
     if len(doubted[0]) > AMPLIFIED.max_qubits:
         way_out = "measure sx, and the gate's smaller parts, with method='amplified'"
     warning = (
-        f"{_listed(doubted)} may come from errors of the pulses that prepare and measure (sx and "
-        "x), which cannot be told from a term of the gate that is not amplified. To find out, "
-        f"{way_out}."
+        f"{listed(doubted, gap=', ')} may come from errors of the pulses that prepare and measure "
+        "(sx and x), which cannot be told from a term of the gate that is not amplified. To find "
+        f"out, {way_out}."
     )
     if held_back:
-        warning += f" A correction leaves {_listed(held_back)} alone."
+        warning += f" A correction leaves {listed(held_back, gap=', ')} alone."
     return tuple(label for label in terms.significant if label not in held_back), [warning]
-
-
-def _listed(labels: list[str]) -> str:
-    return ", ".join(labels[:8]) + f" and {len(labels) - 8} more" * (len(labels) > 8)

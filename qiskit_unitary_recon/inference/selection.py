@@ -17,6 +17,7 @@ from ..data.tomography_data import TomographyData, counts_of
 from ..errors import ReconstructionError
 from ..limits import MAX_QUBITS_REPEATED
 from ..records.tally import settings_of
+from ..wording import listed
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,8 @@ def select(data: TomographyData, name: str | None, *, closed_form: bool) -> Sele
         only_lost = incomplete and name == data.method
         if absent and (closed_form or method.pools_basis_states or not only_lost):
             raise ReconstructionError(
-                f"The {method.name!r} method needs the inputs {_shorten(absent)}, and the data "
-                f"has no counts for them. {lost or 'Measure them, or use method=None.'}"
+                f"The {method.name!r} method needs the inputs {listed(absent, 12, ', ')}, and the "
+                f"data has no counts for them. {lost or 'Measure them, or use method=None.'}"
             )
         counts = counts.select(counts.rows_with(inputs) | counts.is_calibration)
     if closed_form:
@@ -134,7 +135,7 @@ def _check_size(counts: Counts, method: Method) -> None:
 def _describe_missing(missing: Sequence[Setting], number: int) -> str | None:
     if not number:
         return None
-    names = f" (prep/basis: {_shorten([str(setting) for setting in missing])})" if missing else ""
+    names = f" (prep/basis: {listed(list(map(str, missing)), 12, ', ')})" * bool(missing)
     return f"The data is incomplete: counts are missing for {number} of its settings{names}."
 
 
@@ -147,8 +148,3 @@ def _describe_gaps(single: Counts) -> str | None:
     wanted = (PlainSetting(p, basis, 1) for p in preps for basis in bases)
     missing = [setting for setting in wanted if setting not in seen]
     return _describe_missing(missing, len(missing))
-
-
-def _shorten(names: list[str], most: int = 12) -> str:
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest

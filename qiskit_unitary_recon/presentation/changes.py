@@ -7,8 +7,9 @@ import numpy as np
 
 from ..core.significance import detection_factor
 from ..values import Value, deviation
+from ..wording import listed
 from .elements import Element, Medium, Note, Picture, Report, Table, Verdict
-from .formats import listed, mrad_text, rough_text
+from .formats import mrad_text, rough_text
 from .snapshots import Changes, Snapshot
 
 if TYPE_CHECKING:

@@ -4,8 +4,9 @@ from ..core.methods import AMPLIFIED, METHODS
 from ..inference.estimation import CLOSED_FORM
 from ..inference.findings import Findings
 from ..inference.origin import Origin
+from ..wording import counted, listed
 from .elements import Note
-from .formats import counted, listed, note_text
+from .formats import note_text
 
 _PAPER = (
     "A. Romer, D. M. Reich and C. P. Koch, Reconstructing the unitary part of a noisy quantum "

@@ -16,7 +16,8 @@ from matplotlib.transforms import Bbox
 from ..inference.findings import Findings
 from ..inference.terms import Growth
 from ..values import deviation, nominal
-from .formats import listed, provenance, subject
+from ..wording import listed
+from .formats import provenance, subject
 from .matrices import draw_matrices
 from .tables import leading_terms
 from .verdict import has_tested_terms, headline, held_back

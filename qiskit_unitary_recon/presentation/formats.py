@@ -1,7 +1,7 @@
 """Numbers, labels and users' notes as short text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -69,21 +69,6 @@ def complex_text(element: complex, places: int, between: str = "") -> str:
     if imaginary:
         return f"{imaginary:.{places}f}i"
     return f"{real:.{places}f}" if real else "0"
-
-
-def counted(number: int, noun: str) -> str:
-    """Return "1 qubit" or "2 qubits"."""
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def listed(names: Sequence[str], most: int = 8, gap: str = " ") -> str:
-    """Return the first few names, and how many more there are."""
-    return gap.join(names[:most]) + f" and {len(names) - most:,} more" * (len(names) > most)
-
-
-def named(sites: Sequence[tuple[int, ...]], most: int = 8) -> str:
-    """Return the first few pairs or qubits, and how many more there are."""
-    return listed(list(map(qubits_text, sites)), most, ", ")
 
 
 def note_text(note: Any) -> str:

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..inference.findings import Findings
 from ..values import Value, nominal
+from ..wording import counted
 from .citation import origin_facts
 from .elements import Row, Table
-from .formats import complex_text, counted, facts_of, mrad_text, number_text, other_notes
+from .formats import complex_text, facts_of, mrad_text, number_text, other_notes
 from .verdict import PULSES, amplification_lines, detection_lines, has_tested_terms, held_back
 
 MATRIX_QUBITS = 3

@@ -3,7 +3,8 @@
 from ..inference.correction import KINDS, correctable
 from ..inference.findings import Findings
 from ..inference.removal import plan_removal
-from .formats import counted, listed, mrad_text, number_text
+from ..wording import counted, listed
+from .formats import mrad_text, number_text
 
 _MEANS = {
     "z": "with rz gates, which are free on IBM devices",

@@ -38,8 +38,6 @@ def read_counts_file(path: PathLike, gate: Any = None, target: Any = "default") 
         return (
             pygsti_content(text, path, gate, target) if is_pygsti(text) else _from_text(text, path)
         )
-    except ReconstructionError:
-        raise
     except ValueError as error:
         raise ReconstructionError(f"{path}: {error}.") from None
     except MemoryError:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import ReconstructionError
+from ..errors import blaming
 from ..records.names import field_name
 from .cells import Cells
 from .spreadsheet import check_distinct, has_outcome_columns, table_records
@@ -32,12 +32,10 @@ def _names_circuits(names: Any) -> bool:
 
 def as_records(given: Any) -> Any:
     """Return the records of a data frame or of a table's rows, and anything else as it is."""
-    try:
+    with blaming("The table cannot be read"):
         rows = _rows_of(given) if hasattr(given, "columns") else given
         table = _flat_table(rows)
         return rows if table is None else table_records(table)
-    except ValueError as error:
-        raise ReconstructionError(f"The table cannot be read: {error}.") from None
 
 
 def _rows_of(frame: Any) -> Any:

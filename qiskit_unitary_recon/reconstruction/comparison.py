@@ -12,16 +12,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 
 from ..core.significance import FALSE_ALARM_RATE
-from ..errors import ReconstructionError
+from ..errors import check_type
 from ..presentation.changes import changes_figure, changes_report
 from ..presentation.elements import Medium, Report
-from ..presentation.formats import counted, listed
 from ..presentation.sheet import value_cells
 from ..presentation.snapshots import Changes, Snapshot
 from ..presentation.tables import TERM_UNITS
 from ..storage.formats import COMPARISON
 from ..storage.plain import to_plain
 from ..values import Value, deviation, nominal, value
+from ..wording import counted, listed
 from .base import Reported
 
 if TYPE_CHECKING:
@@ -163,10 +163,7 @@ def in_order(first: Any, *later: Any) -> list[Any]:
     if len(later) == 1 and isinstance(later[0], list | tuple) and later[0]:
         later = tuple(later[0])
     for result in later:
-        if not isinstance(result, type(first)):
-            raise ReconstructionError(
-                f"Expected a {type(first).__name__}, not a {type(result).__name__}."
-            )
+        check_type(result, type(first), f"Expected a {type(first).__name__}")
     return [first, *later]
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from ..errors import ReconstructionError
 from ..inference.findings import Findings
-from ..presentation.formats import counted, number_text
+from ..presentation.formats import number_text
 from ..presentation.snapshots import Snapshot
 from ..presentation.verdict import has_tested_terms, held_back
+from ..wording import counted
 from .comparison import Comparison
 
 

@@ -6,12 +6,12 @@ from typing import Any
 from qiskit.quantum_info import Operator
 
 from ..core.layers import Block
-from ..device import qubits_text
+from ..device import named, qubits_text
 from ..errors import ReconstructionError
 from ..inference.layer.findings import LayerFindings, term_text
 from ..inference.layer.terms import Term
 from ..layer import IDLE_QUBIT, Layer
-from ..presentation.formats import named, number_text
+from ..presentation.formats import number_text
 from ..presentation.layer.overview import doubts, term_cells
 from ..presentation.snapshots import Snapshot
 from ..storage.formats import LAYER_COMPARISON

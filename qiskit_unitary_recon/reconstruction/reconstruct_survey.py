@@ -7,7 +7,7 @@ from typing import Any
 
 from ..data import SurveyData, TomographyData
 from ..device import Pair, parse_pair, qubits_text
-from ..errors import ReconstructionError
+from ..errors import ReconstructionError, blaming, check_type
 from ..limits import check_integer
 from .reconstruct import reconstruct_among
 from .reconstruction import Reconstruction
@@ -53,12 +53,9 @@ def _survey_data(data: Any) -> SurveyData:
 
 def _checked_item(item: tuple[Any, Any]) -> tuple[Pair, TomographyData]:
     key, data = item
-    try:
+    with blaming("The keys must be pairs such as (0, 1)"):
         pair = parse_pair(qubits_text(key) if isinstance(key, tuple) else key)
-    except ValueError as error:
-        raise ReconstructionError(f"The keys must be pairs such as (0, 1): {error}.") from None
-    if not isinstance(data, TomographyData):
-        raise ReconstructionError(f"{pair} must have TomographyData, not a {type(data).__name__}.")
+    check_type(data, TomographyData, f"{pair} must have TomographyData")
     return pair, data
 
 

@@ -7,12 +7,12 @@ from ..data.by_pair import ByPair
 from ..device import Pair, qubits_text
 from ..errors import ReconstructionError
 from ..presentation.elements import Medium, Report
-from ..presentation.formats import listed
 from ..presentation.survey.overview import Overview
 from ..presentation.survey.report import survey_map, survey_report
 from ..presentation.survey.sheet import records
 from ..storage.files import PathLike
 from ..storage.formats import SURVEY_RESULT
+from ..wording import listed
 from .base import Result
 from .comparison import in_order
 from .reconstruction import Reconstruction

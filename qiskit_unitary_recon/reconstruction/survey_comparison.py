@@ -7,10 +7,11 @@ from ..data.by_pair import ByPair
 from ..device import Pair, qubits_text
 from ..errors import ReconstructionError
 from ..inference.findings import Findings
-from ..presentation.formats import counted, listed, provenance
+from ..presentation.formats import provenance
 from ..presentation.snapshots import Snapshot
 from ..presentation.verdict import has_tested_terms, held_back
 from ..storage.formats import SURVEY_COMPARISON
+from ..wording import counted, listed
 from .comparison import Comparison
 
 

@@ -18,7 +18,8 @@ from ..core.counts import KETS, STATES
 from ..core.unitaries import nearest_unitary
 from ..errors import ReconstructionError
 from ..execution.results import component_results, iso_time
-from ..targets import as_circuit, unitary_matrix, without_final_measurements
+from ..targets import unitary_matrix
+from ..wires import as_circuit, without_final_measurements
 from .metadata import Result, Run, bitstring
 
 _SAME_STATE = 1 - 1e-6

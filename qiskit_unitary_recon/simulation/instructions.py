@@ -9,6 +9,7 @@ import rustworkx
 from qiskit.circuit import CircuitInstruction
 
 from ..circuits.compact import Step
+from ..wires import located
 
 Group = tuple[int, ...]
 """Physical qubits."""
@@ -28,9 +29,8 @@ class Placed(NamedTuple):
 def placed_instructions(step: Step, *, with_barriers: bool) -> list[Placed]:
     """Return the instructions of a step."""
     circuit, placed = step.circuit, []
-    for instruction in circuit.data:
+    for instruction, site in located(circuit):
         if with_barriers or instruction.name != "barrier":
-            site = tuple(circuit.find_bit(qubit).index for qubit in instruction.qubits)
             is_read = instruction.name == "measure"
             bit = circuit.find_bit(instruction.clbits[0]).index if is_read else None
             placed.append(Placed(instruction, site, _key(instruction, site), bit))

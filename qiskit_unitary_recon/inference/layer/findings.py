@@ -12,7 +12,7 @@ from ...core.layers import Block, Coupler
 from ...core.setting import gate_uses
 from ...core.significance import detection_factor
 from ...data.layer_data import LayerData
-from ...device import Device, qubits_text
+from ...device import Device, named, qubits_text
 from ...layer import IDLE_QUBIT, Layer
 from ...values import Value, deviation, nominal
 from ..findings import Findings
@@ -21,8 +21,6 @@ from .blocks import BlockFindings
 from .terms import LayerTerms, Term, count_terms, gather_terms, infidelity
 
 INSIDE, IDLING, BETWEEN = "inside gates", "on idle qubits", "between them"
-_MOST_NAMED = 5
-"""Blocks in one sentence."""
 _LAYERS_IN_A_CIRCUIT = 100
 """About as many as today's devices can run."""
 
@@ -161,18 +159,13 @@ def _remaining_error(terms: LayerTerms, kind: str) -> Value:
     return infidelity(kept, [terms.values[term] for term in removed])
 
 
-def _named(blocks: list[Block]) -> str:
-    names = ", ".join(map(qubits_text, blocks[:_MOST_NAMED]))
-    return names + f" and {len(blocks) - _MOST_NAMED} more" * (len(blocks) > _MOST_NAMED)
-
-
 def _of_failures(failures: Mapping[Block, str]) -> list[str]:
     if not failures:
         return []
     first = next(iter(failures))
     return [
-        f"The terms on the qubits {_named(list(failures))} are missing, so the layer's error is "
-        f"larger than it seems. On {_named([first])}: {failures[first]}"
+        f"The terms on the qubits {named(list(failures), 5)} are missing, so the layer's error is "
+        f"larger than it seems. On {qubits_text(first)}: {failures[first]}"
     ]
 
 
@@ -181,7 +174,7 @@ def _of_couplers(terms: LayerTerms) -> list[str]:
         return []
     pair, sides = max(terms.disagreements.items(), key=lambda item: abs(item[1][0] - item[1][1]))
     return [
-        f"The two measurements of the ZZ disagree on {_named(list(terms.disagreements))}: qubit "
+        f"The two measurements of the ZZ disagree on {named(list(terms.disagreements), 5)}: qubit "
         f"{pair[0]} sees {1e3 * sides[0]:+.3g} mrad, and qubit {pair[1]} sees "
         f"{1e3 * sides[1]:+.3g}. That can come from a coupling that is no ZZ, a qubit that does "
         "not stay at rest, or drift. The error bars hold both values."
@@ -195,7 +188,7 @@ def _of(results: Mapping[Block, Findings]) -> list[str]:
         for warning in result.warnings * (result.quality == "good"):
             alike.setdefault(" ".join(warning.split()[:3]), []).append((block, warning))
     return [
-        f"On {_named([block])}: {warning}"
-        + f" The same kind of warning holds on {_named([b for b, _ in others])}." * bool(others)
+        f"On {qubits_text(block)}: {warning}"
+        + f" The same kind of warning holds on {named([b for b, _ in others], 5)}." * bool(others)
         for (block, warning), *others in alike.values()
     ]

@@ -9,19 +9,18 @@ import numpy as np
 
 from ...core.layers import Block, Coupler
 from ...core.significance import FALSE_ALARM_RATE
-from ...device import qubits_text
+from ...device import named, qubits_text
 from ...inference.layer.findings import LayerFindings, removed_by, term_text
 from ...inference.layer.terms import Term, term_of
 from ...inference.outlook import MORE_SHOTS, NextRun, qpu_seconds
 from ...layer import IDLE_QUBIT
 from ...values import deviation, nominal
+from ...wording import counted
 from ..citation import origin_facts
 from ..elements import Row, Table
 from ..formats import (
-    counted,
     facts_of,
     mrad_text,
-    named,
     note_text,
     number_text,
     percent_cell,

@@ -7,14 +7,15 @@ import numpy as np
 
 from ...core.significance import FALSE_ALARM_RATE
 from ...data.by_pair import ByPair
-from ...device import Pair, qubits_text
+from ...device import Pair, named, qubits_text
 from ...inference.findings import Findings
 from ...inference.outlook import next_run
 from ...inference.removal import plan_removal
 from ...values import Value, nominal
+from ...wording import counted
 from ..citation import origin_facts
 from ..elements import Row, Table
-from ..formats import counted, mrad_text, named, note_text, percent_cell, percent_text, provenance
+from ..formats import mrad_text, note_text, percent_cell, percent_text, provenance
 from ..outlook import CROSSTALK, run_text
 from ..verdict import held_back, nothing_found
 

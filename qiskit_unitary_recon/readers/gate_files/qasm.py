@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit, qasm2, qasm3
 
 from ...errors import ReconstructionError
 from ...gate_names import STANDARD_GATES, standard_gate
-from ...targets import as_circuit
+from ...wires import as_circuit
 from .source import DEFINITION, STANDARD_INCLUDE, called_names, defined_gates
 
 _HEADER = re.compile(r"\s*OPENQASM\s+(\d)[\d.]*\s*;")

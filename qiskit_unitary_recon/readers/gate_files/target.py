@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from ...errors import ReconstructionError
+from ...errors import ReconstructionError, blaming
 from ...gate_names import NAME, named_gate, standard_gate
 from ...limits import MAX_FILE_BYTES, MAX_QUBITS
 from ...storage.files import JSON_START, decode_text, parse_json, read_bytes
-from ...targets import as_circuit, matrix_from_json, parse_complex
+from ...targets import matrix_from_json, parse_complex
+from ...wires import as_circuit
 from .circuit import QPY_START, read_circuit
 from .qasm import explaining
 
@@ -68,10 +69,8 @@ def _from_object(content: dict[str, Any], path: Path) -> np.ndarray:
     """Take a matrix by itself, or the target of a file of counts or of a result."""
     fields = {key.strip().lower(): value for key, value in content.items()}
     names = [name for name in ("target", "matrix", "unitary") if name in fields]
-    try:
+    with blaming(path, ReconstructionError):
         matrix = matrix_from_json(fields[names[0]] if names else fields)
-    except ReconstructionError as error:
-        raise ReconstructionError(f"{path}: {error}") from None
     if matrix is None:
         raise ReconstructionError(f"{path} holds no target.")
     return matrix

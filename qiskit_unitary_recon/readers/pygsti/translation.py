@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from ...core.sequences import GATE, IDLE
-from ...errors import ReconstructionError
+from ...errors import ReconstructionError, blaming
 from ...limits import MAX_CIRCUIT_STEPS, MAX_QUBITS_REPEATED
 from ...records.names import PYGSTI_TIME
 from ...records.tally import RecordOnLine
@@ -26,14 +26,12 @@ _MOST_STEPS_IN_FILE = 3 * 10**7
 
 def pygsti_content(text: str, source: PathLike, gate: Any, target: Any) -> dict[str, Any]:
     """Return the records, target, metadata and warnings, as a file of counts holds them."""
-    try:
+    with blaming(source):
         entries = read_entries(text)
         gate_set = _GateSet(entries, gate)
         if is_default(target):
             target = gate_set.standard_target()
         records = list(gate_set.records(entries))
-    except ValueError as error:
-        raise ReconstructionError(f"{source}: {error}.") from None
     cautions = gate_set.cautions(len(entries))
     if not records:
         raise ReconstructionError(
