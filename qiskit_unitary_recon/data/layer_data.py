@@ -1,8 +1,7 @@
 """The shots of a layer, and their file."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 from ..core.layers import LayerShots
 from ..device import Device
@@ -10,14 +9,11 @@ from ..layer import Layer
 from ..storage.files import PathLike
 from ..storage.formats import LAYER_COUNTS, refusing_damage, write_json
 from ..storage.layers import layer_from_plain, layer_to_plain, shots_from_plain, shots_to_plain
-
-# The framework takes seconds to import, and a file of counts does not need it.
-if TYPE_CHECKING:
-    from qiskit_experiments.framework import ExperimentData
+from .base import RunCounts
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class LayerData:
+class LayerData(RunCounts):
     """Every outcome of a `LayerReconstruction`, with no backend or job attached."""
 
     layer: Layer
@@ -35,18 +31,13 @@ class LayerData:
         )
 
     @classmethod
-    def from_experiment_data(cls, data: "ExperimentData") -> "LayerData":
-        """Wait for the jobs of `LayerReconstruction.run`, and take their counts."""
-        from ..runs.reading import wait_for
+    def _arrived(cls, data: Any) -> Self:
+        from ..runs.layer_metadata import read_layer_run
+        from ..runs.reading import arrived_results, job_notes, job_problems
 
-        return arrived_layer_data(wait_for(data))
-
-    @classmethod
-    def from_jobs(cls, jobs: Iterable[Any]) -> "LayerData":
-        """Wait for a layer's jobs, such as ``service.job(job_id)``, and take their counts."""
-        from ..runs.reading import collect_jobs
-
-        return cls.from_experiment_data(collect_jobs(jobs))
+        layer, circuits, device, notes = read_layer_run(results := arrived_results(data))
+        notes = job_notes(notes, results, job_problems(data), data.job_ids)
+        return cls(layer, circuits, device, tuple(notes.pop("warnings", ())), notes)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file, atomically, with one circuit on each line."""
@@ -60,7 +51,7 @@ class LayerData:
         write_json(path, LAYER_COUNTS.header() | content)
 
     @classmethod
-    def load(cls, path: PathLike) -> "LayerData":
+    def load(cls, path: PathLike) -> Self:
         """Read a file written by `save`."""
         content = LAYER_COUNTS.read(path)
         with refusing_damage(path):
@@ -74,13 +65,3 @@ class LayerData:
                 tuple(map(str, content.get("warnings") or ())),
                 dict(content.get("metadata") or {}),
             )
-
-
-def arrived_layer_data(data: "ExperimentData") -> LayerData:
-    """Take the counts that have arrived. An analysis cannot wait, as it would wait for itself."""
-    from ..runs.layer_metadata import read_layer_run
-    from ..runs.reading import arrived_results, job_notes, job_problems
-
-    layer, circuits, device, notes = read_layer_run(results := arrived_results(data))
-    notes = job_notes(notes, results, job_problems(data), data.job_ids)
-    return LayerData(layer, circuits, device, tuple(notes.pop("warnings", ())), notes)

@@ -1,45 +1,50 @@
 """The counts of a survey, and their file."""
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any, Self
 
+from ..device import Device
 from ..errors import ReconstructionError
 from ..storage.files import PathLike
 from ..storage.formats import SURVEY_COUNTS, write_json
+from .base import RunCounts
 from .by_pair import ByPair
 from .tomography_data import TomographyData, data_from_dict, data_to_dict, file_version, from_run
 
-# The framework takes seconds to import, and a file of counts does not need it.
-if TYPE_CHECKING:
-    from qiskit_experiments.framework import ExperimentData
+_NO_COUNTS = "None of its circuits returned counts."
 
 
-class SurveyData(ByPair[TomographyData]):
+class SurveyData(ByPair[TomographyData], RunCounts):
     """A mapping from each pair of a survey to its counts, with no backend or job attached."""
 
     def __repr__(self) -> str:
         return f"<SurveyData: {len(self)} pairs of {self.device.name!r}>"
 
     @classmethod
-    def from_experiment_data(cls, data: "ExperimentData") -> "SurveyData":
-        """Wait for the jobs of `GateSurvey.run`, and take their counts."""
-        from ..runs.reading import wait_for
-        from ..runs.survey_reading import read_survey
+    def _arrived(cls, data: Any) -> Self:
+        from ..runs.metadata import read_run
+        from ..runs.reading import arrived_results, job_notes, job_problems
+        from ..runs.survey_metadata import SURVEY_KEY, read_outline, results_by_pair
 
-        run, pairs = read_survey(wait_for(data)), {}
-        for pair, own in sorted(run.pairs.items()):
+        results, problems = arrived_results(data), job_problems(data)
+        outline, plans = read_outline(results), data.metadata.get(SURVEY_KEY, {}).get("plans", {})
+        pairs, failures = {}, {}
+        for pair, batch, shares in results_by_pair(results, outline):
+            if not shares:
+                failures[pair] = " ".join([_NO_COUNTS, *problems.values()])
+                continue
+            plan = plans.get(batch["shared"]["fingerprint"], "")
             try:
-                pairs[pair] = from_run(own)
+                run = read_run(shares, {"target": batch["target"], "plan": plan})
+                own = problems if len(shares) < run.num_planned else {}
+                pairs[pair] = from_run(replace(run, notes=job_notes(run.notes, shares, own)))
             except ReconstructionError as error:
-                run.failures[pair] = str(error)
-        return cls(pairs, run.device, run.failures, run.warnings)
-
-    @classmethod
-    def from_jobs(cls, jobs: Iterable[Any]) -> "SurveyData":
-        """Wait for a survey's jobs, such as ``service.job(job_id)``, and take their counts."""
-        from ..runs.reading import collect_jobs
-
-        return cls.from_experiment_data(collect_jobs(jobs))
+                failures[pair] = str(error)
+        device, warnings = (
+            Device.from_dict(outline["device"]),
+            (problems[k] for k in sorted(problems)),
+        )
+        return cls(dict(sorted(pairs.items())), device, failures, tuple(warnings))
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file, atomically, with one pair on each line."""
@@ -47,6 +52,6 @@ class SurveyData(ByPair[TomographyData]):
         write_json(path, SURVEY_COUNTS.header(version) | self._entries(data_to_dict))
 
     @classmethod
-    def load(cls, path: PathLike) -> "SurveyData":
+    def load(cls, path: PathLike) -> Self:
         """Read a file written by `save`."""
         return cls._from_entries(SURVEY_COUNTS.read(path), path, data_from_dict)

@@ -23,21 +23,21 @@ from ..records.tally import parse_records, records_of, settings_of
 from ..storage.files import PathLike, decode_text, read_text
 from ..storage.formats import COUNTS, write_json
 from ..targets import matrix_from_json, matrix_to_json, unitary_matrix
+from .base import RunCounts
 
 # The framework takes seconds to import, and a file of counts does not need it.
 if TYPE_CHECKING:
-    from qiskit_experiments.framework import ExperimentData
-
     from ..runs.metadata import Run
 
 _STEPS_IN_VERSION_2 = 4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TomographyData:
+class TomographyData(RunCounts):
     """Counts and what produced them, with no backend or job attached.
 
-    Build one with `from_records`, `from_experiment_data`, `from_jobs` or `load`.
+    Build one with `from_records`, `from_jobs` or `load`, or with `from_experiment_data` from a
+    `UnitaryReconstruction` or ``ProcessTomography`` run.
     """
 
     _counts: Counts
@@ -130,21 +130,15 @@ class TomographyData:
         return data_from_dict(pygsti_content(text, name, gate, target), name)
 
     @classmethod
-    def from_experiment_data(cls, data: "ExperimentData") -> "TomographyData":
-        """Take the counts of a `UnitaryReconstruction` or ``ProcessTomography`` run.
+    def _arrived(cls, data: Any) -> "TomographyData":
+        from ..runs.reading import read_arrived
 
-        This waits for the jobs. What failed jobs should have held is listed in `missing`.
-        """
-        from ..runs.reading import read_arrived, wait_for
-
-        return from_run(read_arrived(wait_for(data)))
+        return from_run(read_arrived(data))
 
     @classmethod
     def from_jobs(cls, jobs: Iterable[Any], *, target: Any = None) -> "TomographyData":
         """Wait for the jobs of one run, such as ``service.job(job_id)``, and take their counts."""
-        from ..runs.reading import collect_jobs
-
-        data = cls.from_experiment_data(collect_jobs(jobs))
+        data = super().from_jobs(jobs)
         if target is None:
             return data
         return replace(data, target=Operator(unitary_matrix(target, data.num_qubits)))

@@ -2,13 +2,14 @@
 
 import contextlib
 import weakref
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.primitives import PrimitiveResult
-from qiskit.result import Counts, Result, marginal_distribution
+from qiskit.result import Counts, Result
 
 _SENT: weakref.WeakKeyDictionary[Any, list[tuple[str, dict[str, Any]]]]
 _SENT = weakref.WeakKeyDictionary()
@@ -128,8 +129,19 @@ def component_results(
         share = {name: value for name, value in result.items() if name != "memory"}
         share["metadata"] = {**metadata["composite_metadata"][place], **when}
         if metadata.get("composite_clbits") is not None:
-            clbits = list(map(int, metadata["composite_clbits"][place]))
-            width, counts = max(clbits, default=0) + 1, result["counts"].items()
-            padded = {key.replace(" ", "").zfill(width): number for key, number in counts}
-            share["counts"] = marginal_distribution(padded, clbits)
+            share["counts"] = marginal(result["counts"], metadata["composite_clbits"][place])
         yield from component_results(share, None, (*path, index))
+
+
+def bitstring(key: str, width: int) -> str:
+    """Return an outcome with its leading zeros, which some providers drop."""
+    return (f"{int(key, 16):b}" if key.startswith("0x") else key.replace(" ", "")).zfill(width)
+
+
+def marginal(counts: Mapping[str, int], clbits: Iterable[int]) -> dict[str, int]:
+    """Return the counts of some classical bits, with the first of them on the right."""
+    places = [-1 - int(clbit) for clbit in clbits][::-1]
+    width, kept = -min(places, default=0), Counter[str]()
+    for key, count in counts.items():
+        kept["".join(map(bitstring(key, width).__getitem__, places))] += count
+    return dict(kept)

@@ -1,13 +1,10 @@
 """Reconstructing a whole layer, block by block on all cores."""
 
-import os
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from ..data.layer_data import LayerData, arrived_layer_data
-from ..errors import ReconstructionError
+from ..data.layer_data import LayerData
 from ..inference.layer.blocks import BlockTask, analyse_block
 from ..inference.layer.findings import layer_findings
 from ..inference.layer.shares import RestingQubits, share_out
@@ -33,25 +30,17 @@ def reconstruct_layer(data: Any, *, workers: int | None = None) -> LayerResult:
     """
     if workers is not None:
         check_integer("workers", workers, 1)
-    if isinstance(data, str | os.PathLike):
-        data = LayerData.load(data)
-    if isinstance(data, LayerData):
-        return _analyse(data, workers)
+
     if hasattr(data, "block_for_results"):
         from ..runs.reading import wait_for
 
         return reconstruct_arrived(wait_for(data), workers)
-    if isinstance(data, Iterable) and not isinstance(data, Mapping):
-        return _analyse(LayerData.from_jobs(data), workers)
-    raise ReconstructionError(
-        f"Expected the data or the jobs of a LayerReconstruction, not {data!r:.60}. Use "
-        "reconstruct for a single gate."
-    )
+    return _analyse(LayerData._given(data, "LayerReconstruction"), workers)  # noqa: SLF001
 
 
 def reconstruct_arrived(data: Any, workers: int | None) -> LayerResult:
     """Analyse what has arrived in an ``ExperimentData``, unless that was done for these counts."""
-    counts = arrived_layer_data(data)
+    counts = LayerData._arrived(data)  # noqa: SLF001
     tables = (own.outcomes.tobytes() + own.counts.tobytes() for own in counts.circuits)
     state = hash((*map(hash, tables), counts.warnings))
     if data not in _ANALYSED or _ANALYSED[data][0] != state:

@@ -1,7 +1,6 @@
 """Reconstructing every pair of a survey, on all cores."""
 
-import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -28,27 +27,12 @@ def reconstruct_survey(data: Any, *, workers: int | None = None) -> SurveyResult
     """
     if workers is not None:
         check_integer("workers", workers, 1)
-    counts = _survey_data(data)
+    if isinstance(data, Mapping) and data and not isinstance(data, SurveyData):
+        data = SurveyData(dict(map(_checked_item, data.items())))
+    counts = SurveyData._given(data, "GateSurvey")  # noqa: SLF001
     results, failures = analyse_each(partial(_analyse, len(counts)), counts, workers, "pair")
     failures = dict(sorted((counts.failures | failures).items()))
     return SurveyResult(results, counts.device, failures, counts.warnings)
-
-
-def _survey_data(data: Any) -> SurveyData:
-    if isinstance(data, SurveyData):
-        return data
-    if isinstance(data, str | os.PathLike):
-        return SurveyData.load(data)
-    if isinstance(data, Mapping) and data:
-        return SurveyData(dict(map(_checked_item, data.items())))
-    if hasattr(data, "block_for_results"):
-        return SurveyData.from_experiment_data(data)
-    if isinstance(data, Iterable) and not isinstance(data, Mapping):
-        return SurveyData.from_jobs(data)
-    raise ReconstructionError(
-        f"Expected the data or the jobs of a GateSurvey, not {data!r:.60}. Use reconstruct for a "
-        "single gate."
-    )
 
 
 def _checked_item(item: tuple[Any, Any]) -> tuple[Pair, TomographyData]:

@@ -8,7 +8,7 @@ import base64
 import json
 import zlib
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +17,18 @@ from ..device import Device
 from ..errors import ReconstructionError
 from ..layer import Layer
 from ..storage.layers import layer_from_plain, layer_to_plain, setting_from_plain, setting_to_plain
-from .metadata import Result, new_run_name, order_in_time, outcome_digits, package_version
+from .metadata import (
+    Result,
+    check_version,
+    new_run_name,
+    order_in_time,
+    outcome_digits,
+    package_version,
+)
 
 LAYER_KEY = "unitary_recon_layer"
 """In circuit metadata it holds the metadata's version."""
 _VERSION = 1
-
-
-class LayerRun(NamedTuple):
-    """What the results of a layer's circuits hold."""
-
-    layer: Layer
-    circuits: tuple[LayerShots, ...]
-    device: Device
-    notes: dict[str, Any]
 
 
 def layer_metadata(
@@ -49,14 +47,11 @@ def layer_metadata(
         yield {**shared, **setting_to_plain(setting), "circuit": number, "order": number}
 
 
-def read_layer_run(results: Sequence[Result]) -> LayerRun:
-    """Return the shots of one run, with a warning of any circuits that it lacks."""
-    if any(result["metadata"].get(LAYER_KEY) != _VERSION for result in results):
-        raise ReconstructionError(
-            "Some results do not come from a LayerReconstruction of this or an earlier release, or "
-            "their provider did not return the circuits' metadata. Use reconstruct for a single "
-            "gate, and reconstruct_survey for a survey."
-        )
+def read_layer_run(
+    results: Sequence[Result],
+) -> tuple[Layer, tuple[LayerShots, ...], Device, dict[str, Any]]:
+    """Return one run's layer, shots, device, and notes that warn of any circuits that it lacks."""
+    check_version(results, LAYER_KEY, _VERSION, "LayerReconstruction")
     if len(runs := {result["metadata"]["run"] for result in results}) > 1:
         raise ReconstructionError(f"These jobs come from {len(runs)} runs. Keep them apart.")
     # Jobs end in any order, which must not change the result.
@@ -81,4 +76,4 @@ def read_layer_run(results: Sequence[Result]) -> LayerRun:
         del notes["time"]  # When the jobs ran is a better date than when they were built.
     device = Device.from_dict(outline["device"])
     notes |= {"backend": device.name, "shots": int(shots.max())}
-    return LayerRun(layer, tuple(circuits), device, notes)
+    return layer, tuple(circuits), device, notes

@@ -23,6 +23,7 @@ from ..core.methods import METHODS, plan_settings
 from ..core.sequences import GATE, IDLE
 from ..core.setting import PlainSetting, SequenceSetting, Setting, gate_uses, make_setting
 from ..errors import ReconstructionError
+from ..execution.results import bitstring
 from ..storage.plans import plan_from_text
 from ..targets import matrix_from_json
 
@@ -111,21 +112,6 @@ def circuit_metadata(
     return ({**setting._asdict(), "order": order, **shared} for order, setting in enumerate(plan))
 
 
-def by_subject(results: Iterable[Result]) -> dict[Subject, list[Result]]:
-    """Sort results of our circuits by the gate and the qubits that they measured."""
-    groups = defaultdict(list)
-    for result in results:
-        metadata = result.get("metadata") or {}
-        if metadata.get(KEY) not in range(1, _VERSION + 1):
-            raise ReconstructionError(
-                "A result does not come from a UnitaryReconstruction of this or an earlier "
-                "release, or its provider did not return its circuit's metadata: "
-                f"{dict(metadata)!r:.120}."
-            )
-        groups[Subject.of(metadata)].append(result)
-    return dict(groups)
-
-
 def read_run(results: Sequence[Result], stored: Mapping[str, Any]) -> Run:
     """Read results of our circuits. ``stored`` is the experiment's own entry, if there is one."""
     results, warnings = _of_one_subject(results, stored)
@@ -184,7 +170,10 @@ def _of_one_subject(
     results: Sequence[Result], stored: Mapping[str, Any]
 ) -> tuple[list[Result], list[str]]:
     """Return the results of the experiment's own gate and qubits, and a warning of any others."""
-    groups, own = by_subject(results), Subject.of(stored)._replace(backend="")
+    check_version(results, KEY, _VERSION, "UnitaryReconstruction")
+    groups, own = defaultdict(list), Subject.of(stored)._replace(backend="")
+    for result in results:
+        groups[Subject.of(result["metadata"])].append(result)
     foreign = [
         subject
         for subject in groups
@@ -228,11 +217,6 @@ def _record(result: Result) -> tuple[dict[str, Any], Counter[str]]:
 
 def _are_bits(keys: Iterable[str]) -> bool:
     return not "".join(keys).strip("01")
-
-
-def bitstring(key: str, width: int) -> str:
-    """Return an outcome with its leading zeros, which some providers drop."""
-    return (f"{int(key, 16):b}" if key.startswith("0x") else key.replace(" ", "")).zfill(width)
 
 
 def outcome_digits(counts: Mapping[str, int], width: int) -> np.ndarray:
@@ -291,3 +275,15 @@ def _standard_plan(
         seed=seed,
     )
     return plan if len(plan) == num_planned and seen <= set(plan) else []
+
+
+def check_version(results: Iterable[Result], key: str, latest: int, experiment: str) -> None:
+    """Refuse results whose metadata does not hold a known version under an experiment's key."""
+    for metadata in (result.get("metadata") or {} for result in results):
+        if metadata.get(key) not in range(1, latest + 1):
+            raise ReconstructionError(
+                f"A result does not come from a {experiment} of this or an earlier release, or its "
+                f"provider did not return its circuit's metadata: {dict(metadata)!r:.120}. Use "
+                "reconstruct for a single gate, reconstruct_survey for a survey, and "
+                "reconstruct_layer for a layer."
+            )

@@ -1,7 +1,7 @@
 """Reading a run of qiskit-experiments' own ``ProcessTomography``, mitigated or not."""
 
 import inspect
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from functools import cache
@@ -17,10 +17,10 @@ from ..circuits.contents import short_name, without_noise
 from ..core.counts import KETS, STATES
 from ..core.unitaries import nearest_unitary
 from ..errors import ReconstructionError
-from ..execution.results import component_results, iso_time
+from ..execution.results import component_results, iso_time, marginal
 from ..targets import unitary_matrix
 from ..wires import as_circuit, without_final_measurements
-from .metadata import Result, Run, bitstring
+from .metadata import Result, Run
 
 _SAME_STATE = 1 - 1e-6
 """The overlap above which two states count as one."""
@@ -110,7 +110,7 @@ def _tomography_records(
         {
             "prep": prep(result["metadata"]["p_idx"]),
             "basis": basis(result["metadata"]["m_idx"]),
-            "counts": _marginal(result["counts"], result["metadata"].get("clbits") or range(n)),
+            "counts": marginal(result["counts"], result["metadata"].get("clbits") or range(n)),
         }
         for result in results
     ]
@@ -157,25 +157,13 @@ def _calibration_records(
     bits = [qubits.index(qubit) for qubit in measured]
     return [
         {
-            "prep": _select(result["metadata"]["state_label"], bits),
+            "prep": "".join(result["metadata"]["state_label"][-1 - bit] for bit in bits[::-1]),
             "basis": "Z" * len(bits),
             "repetitions": 0,
-            "counts": _marginal(result["counts"], bits),
+            "counts": marginal(result["counts"], bits),
         }
         for result in results
     ]
-
-
-def _marginal(counts: Mapping[str, int], clbits: Sequence[int]) -> dict[str, int]:
-    kept: Counter[str] = Counter()
-    for key, count in counts.items():
-        kept[_select(key, clbits)] += count
-    return dict(kept)
-
-
-def _select(key: str, clbits: Sequence[int]) -> str:
-    bits = bitstring(key, int(max(clbits)) + 1)
-    return "".join(bits[-1 - int(clbit)] for clbit in reversed(clbits))
 
 
 def _target(arguments: Mapping[str, Any], circuit: QuantumCircuit | None) -> np.ndarray | None:

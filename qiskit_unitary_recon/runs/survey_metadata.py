@@ -16,7 +16,7 @@ import numpy as np
 from ..core.setting import Setting
 from ..device import Pair, parse_pair, qubits_text
 from ..errors import ReconstructionError
-from .metadata import Result, needs_sequences, outcome_digits
+from .metadata import Result, check_version, needs_sequences, outcome_digits
 
 SURVEY_KEY = "unitary_recon_survey"
 """In circuit metadata it holds the metadata's version, in experiment metadata the plans."""
@@ -39,12 +39,7 @@ def survey_version(plan: Iterable[Setting]) -> int:
 
 def read_outline(results: Sequence[Result]) -> dict[str, Any]:
     """Return the outline that all results share, or refuse them."""
-    if any(result["metadata"].get(SURVEY_KEY) not in (1, _VERSION) for result in results):
-        raise ReconstructionError(
-            "Some results do not come from a GateSurvey of this or an earlier release, or their "
-            "provider did not return the circuits' metadata. Use reconstruct for a single gate, "
-            "and reconstruct_layer for a layer."
-        )
+    check_version(results, SURVEY_KEY, _VERSION, "GateSurvey")
     outlines = [json.loads(text) for text in {result["metadata"]["outline"] for result in results}]
     if len(outlines) > 1:
         names = sorted(f"{own['run']} on {own['device']['name']}" for own in outlines)
