@@ -74,14 +74,15 @@ class Device:
             str(content.get("name") or ""),
             int(content.get("num_qubits") or 0),
             tuple(map(parse_pair, content.get("couplers") or ())),
-            tuple((_finite(x), _finite(y)) for x, y in content.get("coordinates") or ()),
+            tuple((finite(x), finite(y)) for x, y in content.get("coordinates") or ()),
             tuple(map(str, content.get("one_qubit_gates") or ())),
-            {parse_pair(pair): _finite(error) for pair, error in errors.items()},
+            {parse_pair(pair): finite(error) for pair, error in errors.items()},
             sentences_by_pair(content.get("skipped")),
         )
 
 
-def _finite(number: Any) -> float:
+def finite(number: Any) -> float:
+    """Return a number from a file, or raise ``ValueError``."""
     if not math.isfinite(float(number)):
         raise ValueError(f"{number!r} is not a finite number")
     return float(number)

@@ -1,5 +1,6 @@
 """What a run keeps of the user's layer, so that its analysis and report need no circuit."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,3 +27,21 @@ class Layer:
     """The step of the backend's clock, in seconds."""
     delay: float = 0.0
     """The longest that a qubit is told to wait, in seconds. With no clock, a step counts as one."""
+
+
+Term = tuple[str, tuple[int, ...]]
+"""Pauli letters and their physical qubits, rising, as ``SparsePauliOp.from_sparse_list`` takes."""
+
+
+def term_text(term: Term) -> str:
+    """Return a term as files and reports name it, such as ``Z1Z3``."""
+    return "".join(f"{letter}{qubit}" for letter, qubit in zip(*term, strict=True))
+
+
+def parse_term(name: str) -> Term:
+    """Undo `term_text`, or raise ``ValueError``."""
+    factors = re.findall(r"([XYZ])([0-9]{1,9})", name)
+    term = "".join(letter for letter, _ in factors), tuple(int(qubit) for _, qubit in factors)
+    if not factors or term_text(term) != name:
+        raise ValueError(f"{name!r:.30} is no term")
+    return term

@@ -8,9 +8,8 @@ from qiskit.quantum_info import Operator
 from ..core.layers import Block
 from ..device import named, qubits_text
 from ..errors import ReconstructionError
-from ..inference.layer.findings import LayerFindings, term_text
-from ..inference.layer.terms import Term
-from ..layer import IDLE_QUBIT, Layer
+from ..inference.layer.findings import LayerFindings
+from ..layer import IDLE_QUBIT, Layer, Term, term_text
 from ..presentation.formats import number_text
 from ..presentation.layer.overview import doubts, term_cells
 from ..presentation.snapshots import Snapshot

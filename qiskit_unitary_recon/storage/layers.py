@@ -10,9 +10,9 @@ import numpy as np
 
 from ..core.counts import AXES, STATES
 from ..core.layers import Block, LayerBlocks, LayerSetting, LayerShots
-from ..core.sequences import clean_cycle, cycle_steps
+from ..core.sequences import clean_cycle, count_steps
 from ..core.setting import Setting
-from ..device import by_text, parse_pair, qubits_text
+from ..device import by_text, finite, parse_pair, qubits_text
 from ..layer import Layer
 from ..limits import MAX_CIRCUIT_STEPS, MAX_COUNT, MAX_QUBITS_REPEATED, MAX_REGISTER_WIDTH
 from ..targets import matrix_from_json, matrix_to_json
@@ -66,10 +66,10 @@ def layer_from_plain(content: Mapping[str, Any]) -> Layer:
         blocks,
         {block: str(own["gate"]) for block, own in entries.items()},
         targets,
-        duration=_number(content["duration"] or 0) or None,
-        delay=_number(content["delay"]),
-        dt=_number(content["dt"] or 0) or None,
-        recorded_zz={parse_pair(k): _number(zz) for k, zz in content["recorded_zz"].items()},
+        duration=finite(content["duration"] or 0) or None,
+        delay=finite(content["delay"]),
+        dt=finite(content["dt"] or 0) or None,
+        recorded_zz={parse_pair(k): finite(zz) for k, zz in content["recorded_zz"].items()},
     )
 
 
@@ -78,12 +78,6 @@ def _target(content: Any, block: Block) -> np.ndarray:
     if matrix is None or matrix.shape != (2 ** len(block),) * 2 or not abs(matrix).max() < 2:
         raise ValueError(f"the target of {qubits_text(block)} is no unitary of that size")
     return matrix
-
-
-def _number(content: Any) -> float:
-    if not math.isfinite(float(content)):
-        raise ValueError(f"{content!r} is not a finite number")
-    return float(content)
 
 
 def setting_to_plain(setting: LayerSetting) -> dict[str, Any]:
@@ -109,7 +103,7 @@ def _fits(probe: Setting, size: int) -> bool:
         len(probe.prep) == len(probe.basis) == size
         and not (probe.prep.strip(STATES) or probe.basis.strip(AXES) or probe.before or probe.after)
         and probe.cycle == clean_cycle(probe.cycle, size)
-        and 0 < probe.repetitions * len(cycle_steps(probe.cycle)) <= MAX_CIRCUIT_STEPS
+        and 0 < count_steps(*probe[2:]) <= MAX_CIRCUIT_STEPS
     )
 
 
@@ -136,5 +130,5 @@ def shots_from_plain(content: Mapping[str, Any], blocks: LayerBlocks) -> LayerSh
         setting_from_plain(content, blocks),
         packed.reshape(-1, width),
         counts.astype(np.int64),
-        None if order is None else _number(order),
+        None if order is None else finite(order),
     )

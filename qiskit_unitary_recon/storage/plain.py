@@ -4,22 +4,38 @@ import dataclasses
 import math
 import types
 import typing
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from qiskit.quantum_info import Operator
 from uncertainties import UFloat
 
+from ..core.layers import Block
+from ..device import Device, Pair, parse_pair, qubits_text
+from ..layer import Layer, Term, parse_term, term_text
 from ..targets import matrix_from_json, matrix_to_json
 from ..values import value
+from .layers import layer_from_plain, layer_to_plain, parse_block
 
 _NOTES = "metadata"
 """The one field that holds whatever the user likes."""
 
+_OWN_FORMS: dict[Any, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
+    Device: (Device.to_dict, Device.from_dict),
+    Layer: (layer_to_plain, layer_from_plain),
+    Term: (term_text, parse_term),
+}
+"""How to write and to read the types that have a form of their own."""
+_KEYS = _OWN_FORMS | {Pair: (qubits_text, parse_pair), Block: (qubits_text, parse_block)}
+"""The same for the keys of a mapping, which must be text."""
 
-def to_plain(item: Any) -> Any:
+
+def to_plain(item: Any, hint: Any = Any) -> Any:
     """Return a value as strict JSON holds it. Infinity and NaN become strings."""
+    if hint in _OWN_FORMS:
+        return _OWN_FORMS[hint][0](item)
+    first, second, *_ = *typing.get_args(hint), Any, Any
     if isinstance(item, np.generic):
         item = item.item()
     if item is None or isinstance(item, str | int):
@@ -33,21 +49,21 @@ def to_plain(item: Any) -> Any:
     if isinstance(item, np.ndarray):
         return matrix_to_json(item) if np.iscomplexobj(item) else to_plain(item.tolist())
     if dataclasses.is_dataclass(item):
+        hints = typing.get_type_hints(type(item))
         return {
-            field.name: to_plain(getattr(item, field.name)) for field in dataclasses.fields(item)
+            f.name: to_plain(getattr(item, f.name), hints[f.name]) for f in dataclasses.fields(item)
         }
     if isinstance(item, Mapping):
-        return {str(key): to_plain(element) for key, element in item.items()}
-    return list(map(to_plain, item)) if isinstance(item, list | tuple) else str(item)
+        write = _KEYS.get(first, (str, str))[0]
+        return {write(key): to_plain(element, second) for key, element in item.items()}
+    return [to_plain(own, first) for own in item] if isinstance(item, list | tuple) else str(item)
 
 
-def fields_from_plain(
-    kind: type, content: Mapping[str, Any], names: Collection[str] | None = None
-) -> dict[str, Any]:
-    """Return a dataclass's arguments, or some, or raise ``ValueError`` that names the bad field."""
-    hints, arguments = typing.get_type_hints(kind), {}
+def fields_from_plain(kind: type, content: Mapping[str, Any], **known: Any) -> dict[str, Any]:
+    """Return a dataclass's arguments, or raise ``ValueError`` that names the bad field."""
+    hints, arguments = typing.get_type_hints(kind), dict(known)
     for field in dataclasses.fields(kind):
-        if names is not None and field.name not in names:
+        if field.name in known:
             continue
         if field.name in content:
             hint = dict if field.name == _NOTES else hints[field.name]
@@ -62,10 +78,13 @@ def fields_from_plain(
 
 def _from_plain(hint: Any, item: Any) -> Any:
     origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if hint in _OWN_FORMS:
+        return _OWN_FORMS[hint][1](item)
     if origin in (types.UnionType, typing.Union):
         return None if item is None else _from_plain(parts[0], item)
     if origin is dict:
-        return {key: _from_plain(parts[1], element) for key, element in item.items()}
+        read = _KEYS.get(parts[0], (str, str))[1]
+        return {read(key): _from_plain(parts[1], element) for key, element in item.items()}
     if origin in (tuple, list):
         elements = _checked(item, list)
         kinds = parts if origin is tuple and ... not in parts else parts[:1] * len(elements)

@@ -13,12 +13,12 @@ from ...core.setting import gate_uses
 from ...core.significance import detection_factor
 from ...data.layer_data import LayerData
 from ...device import Device, named, qubits_text
-from ...layer import IDLE_QUBIT, Layer
+from ...layer import IDLE_QUBIT, Layer, Term
 from ...values import Value, deviation, nominal
 from ..findings import Findings
 from ..origin import Origin, origin_of
 from .blocks import BlockFindings
-from .terms import LayerTerms, Term, count_terms, gather_terms, infidelity
+from .terms import LayerTerms, count_terms, gather_terms, infidelity
 
 INSIDE, IDLING, BETWEEN = "inside gates", "on idle qubits", "between them"
 _LAYERS_IN_A_CIRCUIT = 100
@@ -100,11 +100,6 @@ class LayerFindings:
         """For each term, the size in radians from which it is found in 95% of runs."""
         factor = detection_factor(count_terms(self.layer.targets, self.layer.blocks.couplers))
         return {term: factor * deviation(h) for term, h in self.error_terms.items()}
-
-
-def term_text(term: Term) -> str:
-    """Return a term as files and reports name it, such as ``Z1Z3``."""
-    return "".join(f"{letter}{qubit}" for letter, qubit in zip(*term, strict=True))
 
 
 def layer_findings(

@@ -8,11 +8,9 @@ import numpy as np
 from ...core.effects import Measured
 from ...core.layers import Block, Coupler
 from ...core.significance import significance_threshold
+from ...layer import Term
 from ...values import Value, deviation, nominal, value
 from .blocks import BlockFindings
-
-Term = tuple[str, tuple[int, ...]]
-"""Pauli letters and their physical qubits, rising, as ``SparsePauliOp.from_sparse_list`` takes."""
 
 
 @dataclass(frozen=True)
