@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 from typing import Any
 
+from ..core.setting import needs_sequences
 from ..errors import ReconstructionError
 from ..runs.layer_metadata import LAYER_KEY
-from ..runs.metadata import KEY, needs_sequences
+from ..runs.metadata import KEY
 from ..storage.formats import JOBS, write_json
 from ..storage.plans import plan_from_text
 from ..targets import matrix_from_json, unitary_matrix

@@ -1,12 +1,15 @@
 """Measured counts as arrays, and the states and bases that their codes stand for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .paulis import digits, from_digits
-from .sequences import count_gates, cycle_steps
+from .sequences import count_gates, count_steps
+from .setting import Setting, make_setting
 
 AXES = "XYZ"
 """A basis code is an index into this."""
@@ -65,20 +68,36 @@ class Counts:
     """Counts of each outcome, shape (R, d). A qubit that was found in level 2 counts as 1."""
     weights: np.ndarray | None = None
     """The spectrum of rho_B, where rows prepare `MIXTURE`."""
-    cycles: np.ndarray | None = None
-    """Each row's cycle as a string, empty for the gate alone, shape (R,). `None` if all are."""
+    written: np.ndarray | None = None
+    """Each row's cycle, steps before and steps after, shape (R, 3). `None` if no row has any."""
     order: np.ndarray | None = None
     """When each circuit ran, in any unit, shape (R,). `None` unless that is known for all."""
     levels: np.ndarray | None = None
     """Counts of each outcome read in base 3, shape (R, 3^n). `None` if no qubit was read as 2."""
-    befores: np.ndarray | None = None
-    """Each row's steps before its cycle as a string, shape (R,). `None` if no row has any."""
-    afters: np.ndarray | None = None
-    """The same for the steps after it."""
     neighbour_signs: np.ndarray | None = None
     """In a layer, the Z of each of m resting neighbours, +1 or -1, shape (R, m)."""
     neighbour_sites: tuple[int, ...] = ()
     """The qubit that each of those is coupled to, counted from the left as in a label."""
+
+    @classmethod
+    def of(cls, settings: Sequence[Setting], table: np.ndarray, **others: Any) -> "Counts":
+        """Return the counts of some circuits, given a row of the table for each."""
+        # In an array of objects, one long circuit does not set the size of all rows.
+        written = np.array([(s.cycle, s.before, s.after) for s in settings], dtype=object)
+        return cls(
+            encode([setting.prep for setting in settings], STATES),
+            encode([setting.basis for setting in settings], AXES),
+            np.array([setting.repetitions for setting in settings]),
+            table,
+            written=written if (written != "").any() else None,
+            **others,
+        )
+
+    @property
+    def settings(self) -> list[Setting]:
+        """The circuit of each row."""
+        labels = decode(self.preps, STATES), decode(self.bases, AXES), self.repetitions.tolist()
+        return list(map(make_setting, *labels, *self.steps.T))
 
     @property
     def num_qubits(self) -> int:
@@ -89,24 +108,19 @@ class Counts:
         return self.table.sum(axis=1)
 
     @cached_property
-    def steps(self) -> list[tuple[str, str, str]]:
-        """Each row's cycle, and its steps before and after that."""
-        columns = (self.cycles, self.befores, self.afters)
-        lists = ([""] * len(self.table) if c is None else c.tolist() for c in columns)
-        return list(zip(*lists, strict=True))
+    def steps(self) -> np.ndarray:
+        """`written`, with empty strings in place of `None`."""
+        return np.full((len(self.table), 3), "", object) if self.written is None else self.written
 
     @cached_property
     def names_pulses(self) -> np.ndarray:
         """The rows that name some steps. The others name only an input and a basis."""
-        return self._holds(self.cycles) | self.spells_pulses
+        return (self.steps != "").any(axis=1)
 
     @cached_property
     def spells_pulses(self) -> np.ndarray:
         """The rows with steps before or after their cycle, as other tools' circuits have."""
-        return self._holds(self.befores) | self._holds(self.afters)
-
-    def _holds(self, column: np.ndarray | None) -> np.ndarray:
-        return np.zeros(len(self.table), bool) if column is None else column != ""
+        return (self.steps[:, 1:] != "").any(axis=1)
 
     @property
     def is_calibration(self) -> np.ndarray:
@@ -118,8 +132,7 @@ class Counts:
         """How often one shot of each row applies the gate under test."""
         if not self.names_pulses.any():
             return self.repetitions
-        rows = zip(self.repetitions.tolist(), self.steps, strict=True)
-        return np.array([count_gates(number, *steps) for number, steps in rows])
+        return np.array(list(map(count_gates, self.repetitions.tolist(), *self.steps.T)))
 
     @cached_property
     def depths(self) -> np.ndarray:
@@ -136,11 +149,7 @@ class Counts:
     @cached_property
     def dozens(self) -> np.ndarray:
         """Each row's number of steps in dozens, rounded up."""
-        rows = zip(self.repetitions.tolist(), self.steps, strict=True)
-        lengths = [
-            number * len(cycle_steps(cycle)) + len(f"{before} {after}".split())
-            for number, (cycle, before, after) in rows
-        ]
+        lengths = list(map(count_steps, self.repetitions.tolist(), *self.steps.T))
         return np.ceil(np.divide(lengths, _SHORT_STEPS)).astype(int)
 
     @cached_property

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .calibration import with_doubted_calibration
-from .counts import AXES, STATES, Counts, encode, pool_basis_states
+from .counts import Counts, pool_basis_states
 from .dense.catalogue import standard_model
 from .dense.covariance import covariances
 from .dense.fit import FULL_COVARIANCE_QUBITS, Optimum, expand
@@ -44,7 +44,7 @@ def expected_error_bars(
     if n > FULL_COVARIANCE_QUBITS:
         return None
     with serial_blas():
-        counts = _blank_counts(plan, shots_each)
+        counts = Counts.of(plan, np.outer(shots_each, np.full(2**n, 2.0**-n)))
         if neighbour_sites is not None:
             signs = np.random.default_rng(0).choice([-1, 1], (len(plan), len(neighbour_sites)))
             counts = replace(counts, neighbour_signs=signs, neighbour_sites=neighbour_sites)
@@ -61,17 +61,6 @@ def expected_error_bars(
         uncertainty, others = covariances(best)
     is_shift = [kind is NeighbourShifts for kind, _ in model.names]
     return np.sqrt(np.r_[uncertainty.covariance.diagonal()[1:], others.diagonal()[is_shift]])
-
-
-def _blank_counts(plan: Sequence[Setting], shots_each: Sequence[int]) -> Counts:
-    size = 2 ** len(plan[0].prep)
-    return Counts(
-        encode([setting.prep for setting in plan], STATES),
-        encode([setting.basis for setting in plan], AXES),
-        np.array([setting.repetitions for setting in plan]),
-        np.outer(shots_each, np.full(size, 1 / size)),
-        cycles=np.array([setting.cycle for setting in plan]),
-    )
 
 
 def _typical_noise(

@@ -128,7 +128,7 @@ def _right_handed(counts: Counts, optima: list[dense.Optimum]) -> list[dense.Opt
     """
     if not counts.spells_pulses[counts.gate_uses > 0].all():
         return []
-    steps = {step for steps in set(counts.steps) for step in " ".join(steps).split()}
+    steps = {step for steps in set(counts.steps.flat) for step in steps.split()}
     slots = [slot_pulses(step) for step in steps - {GATE, IDLE}]
     axes = [{pulse[0] for pulse in own} - {"I"} for own in zip(*slots, strict=True)]
     places = [

@@ -98,6 +98,11 @@ def pauli_index(label: str) -> int:
     return int(label.translate(str.maketrans("IXYZ", "0123")), 4)
 
 
+def on_one_qubit(letter: str, qubit: int, num_qubits: int) -> str:
+    """Return the label with one letter, at a place that is counted from the left."""
+    return "I" * qubit + letter + "I" * (num_qubits - 1 - qubit)
+
+
 def measured_paulis(bases: np.ndarray) -> np.ndarray:
     """Return the Paulis that each setting measures, in the order of `walsh`: (S, n) to (S, d)."""
     num_qubits = bases.shape[-1]

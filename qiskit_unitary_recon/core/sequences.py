@@ -72,6 +72,11 @@ def count_gates(repetitions: int, cycle: str, before: str = "", after: str = "")
     return repetitions * cycle_steps(cycle).count(GATE) + f"{before} {after}".split().count(GATE)
 
 
+def count_steps(repetitions: int, cycle: str = "", before: str = "", after: str = "") -> int:
+    """Return how many steps of any kind a circuit has."""
+    return repetitions * len(cycle_steps(cycle)) + len(f"{before} {after}".split())
+
+
 def slot_for(label: str, pulses: dict[str, str]) -> str:
     """Return the slot that prepares or measures a label, given `PREPARING` or `MEASURING`."""
     return ":".join(pulses[letter] for letter in label)

@@ -1,76 +1,48 @@
 """One circuit of a run, and what a user asks of a design."""
 
+from collections import namedtuple
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from .sequences import GATE, count_gates
+from .sequences import GATE, IDLE, count_gates
 
 
-class PlainSetting(NamedTuple):
+class _Circuit:
+    """What every kind of setting has. A field that a shorter one lacks is empty."""
+
+    prep: str
+    basis: str
+    repetitions: int
+    cycle = before = after = ""
+
+    def __str__(self) -> str:
+        steps = {0: "(calibration)", 1: ""}.get(self.repetitions, f"x{self.repetitions}")
+        if self.cycle or self.before or self.after:
+            repeated = f"({self.cycle or GATE}) x{self.repetitions}" * bool(self.repetitions)
+            steps = " ".join(filter(None, (self.before, repeated, self.after)))
+        return f"{self.prep}/{self.basis} {steps}".strip()
+
+
+class PlainSetting(namedtuple("PlainSetting", "prep basis repetitions"), _Circuit):
     """A circuit: its input, its measurement, and how often it applies the gate."""
 
-    prep: str
-    basis: str
-    repetitions: int
 
-    @property
-    def cycle(self) -> str:
-        return ""
-
-    @property
-    def before(self) -> str:
-        return ""
-
-    @property
-    def after(self) -> str:
-        return ""
-
-    def __str__(self) -> str:
-        depth = {0: " (calibration)", 1: ""}.get(self.repetitions, f" x{self.repetitions}")
-        return f"{self.prep}/{self.basis}{depth}"
-
-
-class CycleSetting(NamedTuple):
+class CycleSetting(namedtuple("CycleSetting", "prep basis repetitions cycle"), _Circuit):
     """A circuit that repeats a cycle of `core.sequences` in place of the gate alone."""
 
-    prep: str
-    basis: str
-    repetitions: int
-    cycle: str
 
-    @property
-    def before(self) -> str:
-        return ""
-
-    @property
-    def after(self) -> str:
-        return ""
-
-    def __str__(self) -> str:
-        return f"{self.prep}/{self.basis} ({self.cycle}) x{self.repetitions}"
-
-
-class SequenceSetting(NamedTuple):
+class SequenceSetting(
+    namedtuple("SequenceSetting", "prep basis repetitions cycle before after"), _Circuit
+):
     """A circuit that also has steps before and after its cycle."""
-
-    prep: str
-    basis: str
-    repetitions: int
-    cycle: str
-    before: str
-    after: str
-
-    def __str__(self) -> str:
-        repeated = f"({self.cycle or GATE}) x{self.repetitions}" * bool(self.repetitions)
-        steps = " ".join(filter(None, (self.before, repeated, self.after)))
-        return f"{self.prep}/{self.basis} {steps}"
 
 
 Setting = PlainSetting | CycleSetting | SequenceSetting
-"""Three kinds of tuple, because programs unpack them into three or four names. Each has every
-attribute of the longest."""
+"""Three kinds of tuple, because programs unpack them into three or four names."""
+
+SETTING_FIELDS = SequenceSetting._fields
 
 
 def make_setting(
@@ -99,3 +71,8 @@ class Request:
     repetitions: tuple[int, ...]
     target: np.ndarray | None
     """It may guide the choice."""
+
+
+def needs_sequences(plan: Iterable[Setting]) -> bool:
+    """Return whether a plan has steps that a reader of version 2 would refuse or leave out."""
+    return any(s.before or s.after or IDLE in s.cycle or s.cycle.count(GATE) > 1 for s in plan)

@@ -10,13 +10,14 @@ from qiskit.circuit import Barrier, Gate
 from qiskit.circuit.library import CZGate
 
 from ..core.layers import Block
+from ..core.paulis import on_one_qubit
 from ..device import named
 from ..errors import ReconstructionError
 from ..inference.findings import Findings
-from ..inference.layer.findings import BETWEEN, term_text
+from ..inference.layer.findings import BETWEEN
 from ..inference.layer.terms import term_of
 from ..inference.removal import WORTHWHILE
-from ..layer import IDLE_QUBIT
+from ..layer import IDLE_QUBIT, term_text
 from ..reconstruction import LayerResult
 from ..values import deviation, nominal
 from .frames import Item
@@ -262,7 +263,7 @@ def _beside_resting(result: LayerResult, block: Block, resting: frozenset[int]) 
         couplers[min(block), max(block)] = terms["ZZ"]
         kept = [label for label in kept if label != "ZZ"]
     for place, qubit in enumerate(block):
-        label = "I" * (len(block) - 1 - place) + "Z" + "I" * place
+        label = on_one_qubit("Z", place, len(block))[::-1]
         pairs = [k for k in couplers if qubit in k and resting.intersection(k) - {qubit}]
         if not pairs or (label in own.significant_terms and label not in kept):
             continue

@@ -11,15 +11,14 @@ from typing import TYPE_CHECKING, Any, TextIO
 from qiskit.quantum_info import Operator
 
 from ..core.counts import Counts
-from ..core.sequences import GATE, IDLE
-from ..core.setting import Setting
+from ..core.setting import Setting, needs_sequences
 from ..errors import ReconstructionError, blaming
 from ..limits import check_method, check_weights
 from ..readers.count_files import read_counts_file
 from ..readers.frames import as_records
 from ..readers.pygsti import GIVEN_TARGET, pygsti_content
 from ..records.fields import parse_setting, whole_number
-from ..records.tally import parse_records, records_of, settings_of
+from ..records.tally import parse_records, records_of
 from ..storage.files import PathLike, decode_text, read_text
 from ..storage.formats import COUNTS, write_json
 from ..targets import matrix_from_json, matrix_to_json, unitary_matrix
@@ -184,13 +183,11 @@ def load_counts(path: PathLike, gate: str | None = None, target: Any = "default"
 
 def file_version(data: TomographyData) -> int:
     """Return the lowest version of the file of counts that holds the data."""
-    counts = counts_of(data)
-    settings = {setting[2:] for setting in (*settings_of(counts), *data.missing)}
-    for _, *steps in settings:
-        cycle = "".join(steps[:1]).split()
-        if steps[1:] or len(cycle) > _STEPS_IN_VERSION_2 or cycle.count(GATE) > 1 or IDLE in cycle:
-            return 3
-    return 2 if counts.levels is not None or any(own[1:] for own in settings) else 1
+    settings = (*counts_of(data).settings, *data.missing)
+    longest = max(len(setting.cycle.split()) for setting in settings)
+    if needs_sequences(settings) or longest > _STEPS_IN_VERSION_2:
+        return 3
+    return 2 if longest or counts_of(data).levels is not None else 1
 
 
 def data_to_dict(data: TomographyData) -> dict[str, Any]:
@@ -254,7 +251,7 @@ def from_run(run: "Run") -> TomographyData:
     data = TomographyData.from_records(
         run.records, target=run.target, method=run.method, weights=run.weights
     )
-    seen = set(settings_of(counts_of(data)))
+    seen = set(counts_of(data).settings)
     missing = tuple(sorted(set(run.planned) - seen))
     num_missing = max(len(missing), run.num_planned - len(seen))
     return replace(data, missing=missing, num_missing=num_missing, metadata=dict(run.notes))

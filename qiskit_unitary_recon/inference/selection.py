@@ -16,7 +16,6 @@ from ..core.single_pass import single_applications
 from ..data.tomography_data import TomographyData, counts_of
 from ..errors import ReconstructionError
 from ..limits import MAX_QUBITS_REPEATED
-from ..records.tally import settings_of
 from ..wording import listed
 
 
@@ -143,7 +142,7 @@ def _describe_gaps(single: Counts) -> str | None:
     """Name what bare records lack of full tomography, at sizes where that is the norm."""
     if single.num_qubits > ALL_SETTINGS_QUBITS or single.has_all_settings():
         return None
-    seen, bases = set(settings_of(single)), decode(digits(3, single.num_qubits), AXES)
+    seen, bases = set(single.settings), decode(digits(3, single.num_qubits), AXES)
     preps = decode(single.inputs[0], STATES)
     wanted = (PlainSetting(p, basis, 1) for p in preps for basis in bases)
     missing = [setting for setting in wanted if setting not in seen]

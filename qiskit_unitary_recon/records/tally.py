@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.counts import AXES, STATES, Counts, decode, encode
-from ..core.sequences import cycle_steps
-from ..core.setting import Setting, make_setting
+from ..core.counts import Counts
+from ..core.sequences import count_steps
+from ..core.setting import SETTING_FIELDS, Setting
 from ..errors import ReconstructionError
 from ..limits import MAX_CIRCUIT_STEPS, MAX_OUTCOMES, MAX_REPETITIONS, MAX_TOTAL_COUNT
 from .fields import parse_basis, parse_order, parse_setting, real_number
@@ -25,7 +25,6 @@ from .outcomes import (
 from .repeats import Repeat, add_repeat, describe_disagreement
 from .stray_counts import StrayCounts
 
-_SETTING_FIELDS = ("prep", "basis", "repetitions", "cycle", "before", "after")
 _NEGATIVE_AXES = (
     "A negative axis such as -X was read by exchanging that qubit's 0 and 1. That exchanges its "
     "two readout errors too, so the error terms can be off by as much as those differ."
@@ -108,7 +107,7 @@ class _Tally:
     def add(self, record: Any) -> bool:
         """Add a record, or return `False` if its keys can be read only after `settle`."""
         fields, own, books = split = split_fields(record)
-        setting = parse_setting(*map(fields.get, _SETTING_FIELDS))
+        setting = parse_setting(*map(fields.get, SETTING_FIELDS))
         width = len(setting.prep)
         self._reader = self._reader or OutcomeReader(width)
         if width != self._reader.width:
@@ -125,9 +124,8 @@ class _Tally:
         if abs(shots - stated) > _ROUNDING * stated and "counts" in fields:
             self._miscounted.append((shots, stated))
         self._repeats_are_shots &= 1 < setting.repetitions == shots
-        around = f"{setting.before} {setting.after}".split()
-        length = len(around) + setting.repetitions * len(cycle_steps(setting.cycle))
-        if setting.repetitions > MAX_REPETITIONS and not around:
+        length = count_steps(*setting[2:])
+        if setting.repetitions > MAX_REPETITIONS and not (setting.before or setting.after):
             self._too_deep.append(setting.repetitions)
         elif length > MAX_CIRCUIT_STEPS:
             self._too_long.append(length)
@@ -219,42 +217,21 @@ def _repeat(circuit: _Circuit, setting: Setting) -> Repeat:
 def _to_arrays(circuits: dict[Setting, _Circuit]) -> Counts:
     settings = sorted(circuits)
     width = len(settings[0].prep)
-    steps = zip(*((s.cycle, s.before, s.after) for s in settings), strict=True)
-    cycles, befores, afters = (_text_column(column) for column in steps)
+
     order = np.array([math.fsum(circuits[s].orders) / len(circuits[s].orders) for s in settings])
     rows, levels = [circuits.pop(setting).row for setting in settings], None
     if any(len(row) > 2**width for row in rows):
         levels = np.array([with_three_levels(row, width) for row in rows])
-    return Counts(
-        encode([setting.prep for setting in settings], STATES),
-        encode([setting.basis for setting in settings], AXES),
-        np.array([setting.repetitions for setting in settings]),
-        np.array(rows) if levels is None else with_two_levels(levels, width),
-        cycles=cycles,
-        order=order if np.isfinite(order).all() else None,
-        levels=levels,
-        befores=befores,
-        afters=afters,
+    table = np.array(rows) if levels is None else with_two_levels(levels, width)
+    return Counts.of(
+        settings, table, order=order if np.isfinite(order).all() else None, levels=levels
     )
-
-
-def _text_column(texts: tuple[str, ...]) -> np.ndarray | None:
-    """Return an array of objects, in which one long circuit does not set the size of all rows."""
-    return np.array(texts, dtype=object) if any(texts) else None
-
-
-def settings_of(counts: Counts) -> list[Setting]:
-    """Return the circuit of each row."""
-    columns = decode(counts.preps, STATES), decode(counts.bases, AXES), counts.repetitions.tolist()
-    texts = (counts.cycles, counts.befores, counts.afters)
-    steps = ([""] * len(counts.table) if column is None else column.tolist() for column in texts)
-    return list(map(make_setting, *columns, *steps))
 
 
 def records_of(counts: Counts) -> Iterator[dict[str, Any]]:
     """Yield each row as a record in its clean form."""
     table = counts.table if counts.levels is None else counts.levels
-    for index, (setting, row) in enumerate(zip(settings_of(counts), table, strict=True)):
+    for index, (setting, row) in enumerate(zip(counts.settings, table, strict=True)):
         record = {name: entry for name, entry in setting._asdict().items() if entry != ""}
         if counts.order is not None:
             order = float(counts.order[index])

@@ -20,8 +20,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.methods import METHODS, plan_settings
-from ..core.sequences import GATE, IDLE
-from ..core.setting import PlainSetting, SequenceSetting, Setting, gate_uses, make_setting
+from ..core.setting import (
+    SETTING_FIELDS,
+    PlainSetting,
+    Setting,
+    gate_uses,
+    make_setting,
+    needs_sequences,
+)
 from ..errors import ReconstructionError
 from ..execution.results import bitstring
 from ..storage.plans import plan_from_text
@@ -30,7 +36,6 @@ from ..targets import matrix_from_json
 KEY = "unitary_recon"
 """In circuit metadata it holds the metadata's version, in experiment metadata the run's plan."""
 _VERSION = 3
-_SETTING_FIELDS = SequenceSetting._fields
 Result = Mapping[str, Any]
 """The counts and metadata of one circuit, as ``ExperimentData`` holds them."""
 
@@ -68,11 +73,6 @@ class Subject(NamedTuple):
             return "a run whose circuits name neither their gate nor their qubits"
         where = f" of {self.backend}" * bool(self.backend)
         return f"{self.gate!r} ({self.fingerprint}) on the qubits {_numbers(self.qubits)}{where}"
-
-
-def needs_sequences(plan: Iterable[Setting]) -> bool:
-    """Return whether a plan has steps that a reader of version 2 would refuse or leave out."""
-    return any(s.before or s.after or IDLE in s.cycle or s.cycle.count(GATE) > 1 for s in plan)
 
 
 @cache
@@ -139,7 +139,7 @@ def read_run(results: Sequence[Result], stored: Mapping[str, Any]) -> Run:
     shots: Counter[Any] = Counter()
     for record in records:
         if isinstance(counts := record["counts"], Mapping):
-            shots[tuple(map(record.get, _SETTING_FIELDS))] += sum(counts.values())
+            shots[tuple(map(record.get, SETTING_FIELDS))] += sum(counts.values())
     notes |= {
         "method": method,
         # A cycle with two gates has half the repetitions of the depth that it belongs to.
@@ -194,8 +194,7 @@ def _of_one_subject(
 def _record(result: Result) -> tuple[dict[str, Any], Counter[str]]:
     """Return a circuit's record, and how often its ancillas ended outside 0 after one gate."""
     metadata = result["metadata"]
-    prep, basis, depth = (metadata[name] for name in PlainSetting._fields)
-    steps = (metadata.get(name, "") for name in ("cycle", "before", "after"))
+    prep, basis, depth, *steps = (metadata.get(name, "") for name in SETTING_FIELDS)
     setting = make_setting(prep, basis, int(depth), *steps)
     record = {**setting._asdict(), "counts": result.get("counts")}
     if "order" in metadata:

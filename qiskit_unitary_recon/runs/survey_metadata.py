@@ -13,16 +13,16 @@ from typing import Any
 
 import numpy as np
 
-from ..core.setting import Setting
+from ..core.setting import SETTING_FIELDS, Setting, needs_sequences
 from ..device import Pair, parse_pair, qubits_text
 from ..errors import ReconstructionError
-from .metadata import Result, check_version, needs_sequences, outcome_digits
+from .metadata import Result, check_version, outcome_digits
 
 SURVEY_KEY = "unitary_recon_survey"
 """In circuit metadata it holds the metadata's version, in experiment metadata the plans."""
 _VERSION = 2
 """Version 2 is for the steps that version 3 of a single gate's metadata adds."""
-_OWN_FIELDS = ("prep", "basis", "repetitions", "cycle", "before", "after", "order")
+_OWN_FIELDS = (*SETTING_FIELDS, "order")
 _OUTCOMES = [high + low for high in "012" for low in "012"]
 """A qubit that has leaked may be read as 2."""
 

@@ -23,7 +23,7 @@ def data(*records):
 def test_a_cycle_tells_records_apart():
     assert data(CYCLE, PLAIN).records == [PLAIN, CYCLE]
     assert data(PLAIN | {"pulses": " GATE x90:y-180"}) == data(CYCLE)
-    assert counts_of(data(PLAIN | {"cycle": "gate"})).cycles is None
+    assert counts_of(data(PLAIN | {"cycle": "gate"})).written is None
     with pytest.raises(ReconstructionError, match=r"Record 0 .* 2 of I X90"):
         data(PLAIN | {"cycle": "gate X90"})
 

@@ -103,7 +103,7 @@ class DenseModel:
 
     def predictions(self, point: Point, varied: Sequence[type] | None = ()) -> Iterator[Prediction]:
         """Yield the predictions for all the circuits, a few at a time."""
-        return self.propagation(point, varied).predictions()
+        return map(self.propagation(point, varied).predict, self.layout.batches)
 
     def probabilities(self, point: Point) -> np.ndarray:
         """Return the probability of every entry of `observed`."""

@@ -1,6 +1,6 @@
 """Carrying states through circuits, with their derivatives beside them."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,10 +76,6 @@ class Propagation:
         self._outcomes = 2**n + n * (layout.counts.levels is not None)
         tables = links(lambda part, values: part.tables(values))
         self._tilted: tuple[list[QubitTables], np.ndarray] | None = tables[0] if tables else None
-
-    def predictions(self) -> Iterator[Prediction]:
-        """Yield the predictions for every circuit."""
-        return map(self.predict, self._layout.batches)
 
     def predict(self, batch: Batch) -> Prediction:
         """Return the prediction for one batch."""

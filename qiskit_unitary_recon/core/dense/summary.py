@@ -9,6 +9,7 @@ import numpy as np
 from ..counts import readout_flips
 from ..effects import AFTER_PAUSE, ITSELF, Context, Effects, Measured
 from ..fit import Fit
+from ..paulis import on_one_qubit
 from ..sequences import PULSES
 from . import consistency
 from .covariance import FullCovariance, covariances
@@ -224,6 +225,5 @@ def _pulse_errors(best: Optimum, covariance: np.ndarray) -> dict[str, dict[str, 
             own = [key for key in part.keys if key[:3] == ("own", qubit, gate)]
             for index, letter in enumerate("XYZ", 1):
                 shares: dict[Name, float] = {(PulseErrors, k): own_terms(k)[index] for k in own}
-                label = "I" * qubit + letter + "I" * (n - 1 - qubit)
-                terms[label] = _sum_of(best, covariance, shares)
+                terms[on_one_qubit(letter, qubit, n)] = _sum_of(best, covariance, shares)
     return errors

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.counts import AXES, STATES, Counts, encode
+from ...core.counts import Counts
 from ...core.layers import Block, LayerBlocks, LayerShots
 from ...core.setting import gate_uses
 
@@ -110,12 +110,9 @@ def _counts(blocks: LayerBlocks, block: Block, rows: list[tuple[LayerShots, np.n
     probes = [circuit.setting.probes[blocks.kinds[block]] for circuit, _ in rows]
     orders, couplings = [circuit.order for circuit, _ in rows], blocks.couplings(block)
     neighbours = [blocks.qubits.index(neighbour) for _, neighbour in couplings]
-    return Counts(
-        encode([probe.prep for probe in probes], STATES),
-        encode([probe.basis for probe in probes], AXES),
-        np.array([probe.repetitions for probe in probes]),
+    return Counts.of(
+        probes,
         np.array([table for _, table in rows]),
-        cycles=np.array([probe.cycle for probe in probes], dtype=object),
         order=None if None in orders else np.array(orders, dtype=float),
         neighbour_signs=np.array([1 - 2 * _resting(circuit)[neighbours] for circuit, _ in rows]),
         neighbour_sites=tuple(len(block) - 1 - block.index(own) for own, _ in couplings),

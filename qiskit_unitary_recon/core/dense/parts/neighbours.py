@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...paulis import pauli_index, pauli_labels
+from ...paulis import on_one_qubit, pauli_index, pauli_labels
 from ...sequences import PULSES
 from ..maps import SmallRotation
 from ..slots import Application, Slot, slot_drive
@@ -20,10 +20,6 @@ _PRIOR = 0.15
 """Radians: the largest h that IBM's snapshots imply for one gate, from 186 kHz in 533 ns."""
 _SLOT_PRIOR = 0.03
 """Radians: the same for a slot, from 317 kHz in 60 ns."""
-
-
-def _z_label(num_qubits: int, qubit: int) -> str:
-    return "I" * qubit + "Z" + "I" * (num_qubits - 1 - qubit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +38,7 @@ class NeighbourShifts(Part):
     def in_context(
         self, values: np.ndarray, applications: tuple[Application, ...]
     ) -> SmallRotation:
-        labels = [pauli_index(_z_label(self.num_qubits, site)) for site in self.sites]
+        labels = [pauli_index(on_one_qubit("Z", site, self.num_qubits)) for site in self.sites]
         generators = np.zeros((len(applications), 4**self.num_qubits, len(labels)))
         generators[:, labels, self.keys] = [own.neighbour_signs for own in applications]
         return SmallRotation.from_generators(generators / 2, values)
@@ -65,14 +61,14 @@ def usual_shifts(num_qubits: int, sites: tuple[int, ...]) -> tuple[Shift, ...]:
     since a Z before every pulse is the same as one after it, in another frame.
     """
     own = [(k, None) for k in pauli_labels(num_qubits)[1:] if set(k) <= {"I", "Z"}]
-    shifts = [*own, *((_z_label(num_qubits, q), number) for number, q in enumerate(sites))]
+    shifts = [*own, *((on_one_qubit("Z", q, num_qubits), number) for number, q in enumerate(sites))]
     return tuple(Shift(*shift, timing) for shift in shifts for timing in ("during", "after"))
 
 
 def rarer_shifts(num_qubits: int, sites: tuple[int, ...]) -> tuple[Shift, ...]:
     """Return what shaped pulses add, and an idle slot that is not quite as long as the others."""
     return tuple(
-        Shift(_z_label(num_qubits, site), number, timing)
+        Shift(on_one_qubit("Z", site, num_qubits), number, timing)
         for number, site in enumerate(sites)
         for timing in ("x", "idle")
     )

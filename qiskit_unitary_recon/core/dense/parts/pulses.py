@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...paulis import pauli_labels
+from ...paulis import on_one_qubit, pauli_labels
 from ...sequences import PULSES
 from ..maps import SmallRotation
 from ..slots import ANGLES, Slot, pulse_axis, pulse_transfer
@@ -120,7 +120,7 @@ def unshared_errors(slots: Sequence[Slot]) -> tuple[PulseError, ...]:
     """Return how each pulse in the slots may differ from the first of its angle on its qubit."""
     n, errors = len(slots[0].pulses), []
     for qubit in range(n):
-        labels = ["I" * qubit + letter + "I" * (n - 1 - qubit) for letter in "XYZ"]
+        labels = [on_one_qubit(letter, qubit, n) for letter in "XYZ"]
         for _, same in itertools.groupby(_pulses_in(slots, qubit), lambda k: PULSES[k].gate):
             others = itertools.product(list(same)[1:], labels)
             errors += [PulseError("one pulse", qubit, *other) for other in others]
