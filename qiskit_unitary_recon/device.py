@@ -12,6 +12,9 @@ from .wording import listed
 Pair = tuple[int, int]
 """Physical qubits in the order of the gate's own, so the control of a CX comes first."""
 
+Qubits = tuple[int, ...]
+"""The physical qubits of a gate, a coupler or an idle qubit."""
+
 
 def qubits_text(qubits: tuple[int, ...]) -> str:
     """Return a pair or a block as files and reports name it, such as ``3-4`` or ``5``."""

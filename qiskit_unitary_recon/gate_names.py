@@ -9,10 +9,10 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from .errors import ReconstructionError
 
+STANDARD = get_standard_gate_name_mapping()
+"""Qiskit's standard instructions, of which the gates follow."""
 STANDARD_GATES = {
-    name: gate
-    for name, gate in get_standard_gate_name_mapping().items()
-    if isinstance(gate, Gate) and gate.num_qubits
+    name: gate for name, gate in STANDARD.items() if isinstance(gate, Gate) and gate.num_qubits
 }
 _SYNONYMS = {"cnot": "cx", "toffoli": "ccx", "fredkin": "cswap", "i": "id", "sqrtx": "sx"}
 NAME = re.compile(r"\s*(\w{1,40}?)(?:_?gate)?\s*(\([^;{}]{0,200}\))?\s*", re.IGNORECASE)
@@ -36,11 +36,10 @@ def named_gate(text: str, role: str) -> Gate:
         example = ", ".join(["pi/2"] * len(gate.params))
         raise ReconstructionError(f"The {role} needs its angles, as in '{gate.name}({example})'.")
     qubits = ",".join(f"q[{qubit}]" for qubit in range(gate.num_qubits))
-    shape = len(gate.params), gate.num_qubits, gate.base_class
     try:
         (step,) = qasm2.loads(
             f"qreg q[{gate.num_qubits}]; {gate.name}{angles} {qubits};",
-            custom_instructions=[qasm2.CustomInstruction(gate.name, *shape, builtin=True)],
+            custom_instructions=[builtin(gate)],
             custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
         )
         if not all(map(math.isfinite, step.params)):
@@ -49,3 +48,9 @@ def named_gate(text: str, role: str) -> Gate:
         reason = str(getattr(error, "message", error)).split(": ", 1)[-1]
         raise ReconstructionError(f"The {role} {text.strip()} is not valid: {reason}") from None
     return step.operation
+
+
+def builtin(gate: Gate) -> qasm2.CustomInstruction:
+    """Return what lets OpenQASM 2 call a standard gate without defining it."""
+    shape = len(gate.params), gate.num_qubits, gate.base_class
+    return qasm2.CustomInstruction(gate.name, *shape, builtin=True)

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .core.methods import METHODS
+from .core.methods import METHODS, Method
+from .core.paper.closed_form import default_weights
 from .errors import ReconstructionError
 
 MAX_QUBITS = max(method.max_qubits for method in METHODS.values())
@@ -99,3 +100,12 @@ def check_weights(weights: Any, dimension: int) -> np.ndarray:
             "weights make the spectrum of rho_B degenerate."
         )
     return values if abs(values.sum() - 1) < 1e-12 else values / values.sum()
+
+
+def weights_for(method: Method, weights: Any, dimension: int) -> np.ndarray | None:
+    """Return the spectrum of rho_B, given or by default, for the method that has one."""
+    if method.pools_basis_states:
+        return default_weights(dimension) if weights is None else check_weights(weights, dimension)
+    if weights is not None:
+        raise ReconstructionError(f"weights apply to method='mixed', not to {method.name!r}.")
+    return None

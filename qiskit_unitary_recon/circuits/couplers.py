@@ -12,11 +12,11 @@ from qiskit_aer import AerSimulator
 
 from ..device import Device, Pair
 from ..errors import ReconstructionError
+from ..gate_names import STANDARD_GATES
 from ..wires import as_circuit
 from .backends import listed_value, noise_names
 from .contents import fingerprint, is_symmetric
 from .faults import Faults
-from .native import STANDARD
 
 MAX_PAIRS = 2000
 """Ten times the couplers of IBM's largest devices."""
@@ -196,13 +196,13 @@ def describe_device(
     target, coordinates = backend.target, []
     with contextlib.suppress(AttributeError, TypeError, ValueError):  # Only IBM's have them.
         coordinates = [(float(x), float(y)) for x, y in backend.configuration().coords]
-    standard = (STANDARD[name] for name in sorted(target.operation_names) if name in STANDARD)
+    standard = (STANDARD_GATES[name] for name in sorted(STANDARD_GATES.keys() & set(target)))
     return Device(
         backend.name,
         target.num_qubits if target.qargs and any(len(s or ()) == 2 for s in target.qargs) else 0,
         tuple(couplers),
         tuple(coordinates),
-        tuple(gate.name for gate in standard if isinstance(gate, Gate) and gate.num_qubits == 1),
+        tuple(gate.name for gate in standard if gate.num_qubits == 1),
         reported,
         skipped,
     )

@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from numbers import Real
 
 from qiskit.circuit import Gate, Operation, Parameter
-from qiskit.circuit.library import RZGate, SXGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import RZGate, SXGate
 from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.backends.aerbackend import AerBackend
 
 from ..errors import ReconstructionError
+from ..gate_names import STANDARD
 from ..wires import as_circuit
 from .backends import copies_a_device, has_ibm_limits
 from .contents import matrix_of
 
-STANDARD = get_standard_gate_name_mapping()
 _ANGLE_TOLERANCE = 1e-10
 """Radians. Angles that differ by less differ only by rounding."""
 

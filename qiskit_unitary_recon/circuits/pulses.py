@@ -22,9 +22,10 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from ..core.sequences import Pulse
 from ..errors import ReconstructionError
+from ..gate_names import STANDARD
 from ..wires import as_circuit
 from .contents import matrix_of
-from .native import STANDARD, NativeGates
+from .native import NativeGates
 
 _TOLERANCE = 1e-9
 """Angles and matrix elements that differ by less differ only by rounding."""

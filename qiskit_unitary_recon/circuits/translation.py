@@ -13,11 +13,12 @@ from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import Unroll3qOrMore
 
 from ..errors import ReconstructionError, blaming
+from ..gate_names import STANDARD
 from ..wires import located
 from .angles import folded, on_clock
 from .backends import is_device, noise_names
 from .contents import is_noise, is_symmetric, is_wrapper
-from .native import STANDARD, NativeGates
+from .native import NativeGates
 from .pulses import QubitPulses
 from .routing import route
 

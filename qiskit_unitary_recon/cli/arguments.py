@@ -155,7 +155,7 @@ def build_parser() -> argparse.ArgumentParser:
         own = group.add_parser(name, help=purpose, description=purpose, **layout)
         own.set_defaults(command=function)
         sections = {field: own.add_argument_group(title) for field, title in _TITLES.items()}
-        for field, section in {"own": own, **sections}.items():
+        for field, section in {**sections, "own": own}.items():
             for flag in getattr(command, field):
                 flag.add_to(section)
     return parser

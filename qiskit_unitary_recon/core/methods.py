@@ -18,7 +18,7 @@ class Construction:
     """One of the paper's closed forms."""
 
     from_counts: Callable[[Counts, np.ndarray | None, np.ndarray | None], ClosedForm | None]
-    from_channel: Callable[[np.ndarray, np.ndarray], ClosedForm]
+    from_channel: Callable[[np.ndarray, np.ndarray | None], ClosedForm]
     from_fewer_settings: Callable[[Counts], np.ndarray] | None = None
     subject: str
     """What it diagonalises, as a warning names it."""

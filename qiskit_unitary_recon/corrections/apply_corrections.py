@@ -13,6 +13,7 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import PropertySet, Target, TransformationPass
 
 from ..circuits.backends import check_backend
+from ..device import Qubits
 from ..errors import ReconstructionError, check_type
 from ..inference.correction import KINDS
 from ..limits import check_choice
@@ -21,12 +22,12 @@ from .frames import Item, fold_phases
 from .gate_corrections import Correction, GateCorrections
 from .layer_corrections import CLAIMED, UNPINNED, LayerCorrections
 from .layer_places import COMPANY, DURATION, UNFENCED
-from .log import BAD, DONE, TWIRLED, CorrectionLog, Qubits, Use, use_text
+from .log import BAD, DONE, TWIRLED, CorrectionLog, Use, use_text
 from .measured_gates import NOT_MEASURED, MeasuredGates
 from .native_gates import DescribedDevice, NativeWriter
 from .resting import Resting, measures, starting_in_0
 
-KEY = "unitary_recon_corrections"
+CORRECTIONS_KEY = "unitary_recon_corrections"
 """In a circuit's metadata, the gates that were corrected. In the property set, the log."""
 _START_TIMES = "unitary_recon_start_times"
 _STUCK = "the device has no rz, and no pulse nearby can take up the phase"
@@ -91,9 +92,9 @@ class ApplyCorrections(TransformationPass):
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Return the circuit with the corrections."""
-        log = self.log = self.property_set[KEY] = CorrectionLog()
+        log = self.log = self.property_set[CORRECTIONS_KEY] = CorrectionLog()
         self._warn_of_another_size(dag)
-        done = str((dag.metadata or {}).get(KEY, "")).splitlines()
+        done = str((dag.metadata or {}).get(CORRECTIONS_KEY, "")).splitlines()
         writer = NativeWriter(self._backend, self._measured.device, dag.count_ops().keys())
         gates = GateCorrections(self._measured, self._kind, writer)
         starts, end = self._start_times(dag), scheduled_duration(dag)
@@ -112,7 +113,7 @@ class ApplyCorrections(TransformationPass):
             )
             self.property_set["node_start_time"] = dict(zip(added, times, strict=True))
         if names := sorted({*done, *map(use_text, {*log.corrected, *layers.claimed})}):
-            corrected.metadata = {**(dag.metadata or {}), KEY: "\n".join(names)}
+            corrected.metadata = {**(dag.metadata or {}), CORRECTIONS_KEY: "\n".join(names)}
         if log.final_phases:
             log.warnings.append(
                 f"The device has no rz, so the qubits {sorted(log.final_phases)} end with a "

@@ -18,7 +18,8 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 from qiskit.synthesis import OneQubitEulerDecomposer
 
-from .log import Qubits, Use
+from ..device import Qubits
+from .log import Use
 
 _COMMUTING = ("barrier", "delay", "id", "cz", "rzz", "cp")
 _FORGETTING = ("measure", "reset")

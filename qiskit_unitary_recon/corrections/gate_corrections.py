@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 from qiskit.circuit import Delay, Gate, Instruction
 
+from ..device import Qubits
 from ..inference.correction import correction_circuit
 from ..inference.findings import Findings
 from ..inference.removal import plan_removal
 from ..presentation.verdict import held_back
 from ..values import nominal
 from .frames import Item
-from .log import BAD, Qubits, use_text
+from .log import BAD, use_text
 from .measured_gates import MeasuredGates
 from .native_gates import NativeWriter
 

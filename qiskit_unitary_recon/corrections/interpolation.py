@@ -7,22 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 from qiskit.circuit import Delay, Instruction
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Operator
 from qiskit.utils import apply_prefix
 
 from ..circuits.contents import matrix_of
 from ..core.unitaries import process_fidelity
+from ..gate_names import STANDARD_GATES
 from ..inference.correction import correction_matrix
 from ..inference.findings import Findings
 from ..inference.removal import WORTHWHILE
 from ..values import Value, deviation, nominal, value
 
-_ROTATIONS = {
-    name: gate.base_class
-    for name, gate in get_standard_gate_name_mapping().items()
-    if len(gate.params) == 1 and gate.num_qubits and name != "delay"
-}
+_ROTATIONS = {name: g.base_class for name, g in STANDARD_GATES.items() if len(g.params) == 1}
 _DELAY = re.compile(r"delay\(([\d.]+(?:e[-+]?\d+)?)[ ,]*(dt|[munp]?s)?\)")
 _NAME_PRECISION = 5e-4
 """A gate's name has at least four digits of its angle or its duration."""

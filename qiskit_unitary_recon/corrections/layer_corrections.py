@@ -11,7 +11,7 @@ from qiskit.circuit.library import CZGate
 
 from ..core.layers import Block
 from ..core.paulis import on_one_qubit
-from ..device import named
+from ..device import Qubits, named
 from ..errors import ReconstructionError
 from ..inference.findings import Findings
 from ..inference.layer.findings import BETWEEN
@@ -23,7 +23,7 @@ from ..values import deviation, nominal
 from .frames import Item
 from .gate_corrections import Correction, GateCorrections
 from .layer_places import COMPANY, UNFENCED, LayerPattern, has_phases
-from .log import BAD, COUPLER, DONE, FAILED, TWIRLED, CorrectionLog, Qubits, Use, use_text
+from .log import BAD, COUPLER, DONE, FAILED, TWIRLED, CorrectionLog, Use, use_text
 from .native_gates import NativeWriter
 from .resting import Resting
 from .windows import PASSIVE, PHASES, Compound, Window, find_windows

@@ -3,12 +3,11 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from ..device import qubits_text
+from ..device import Qubits, qubits_text
 from ..layer import IDLE_QUBIT
 from ..presentation.formats import note_text
 from ..wording import counted
 
-Qubits = tuple[int, ...]
 Use = tuple[str, Qubits]
 """A gate's name, and its physical qubits."""
 COUPLER = "coupler"

@@ -8,7 +8,7 @@ from typing import Any
 from qiskit.circuit import Delay, Instruction
 
 from ..circuits.contents import gate_name, is_symmetric
-from ..device import Device
+from ..device import Device, Qubits
 from ..errors import ReconstructionError
 from ..inference.findings import Findings
 from ..limits import is_integer
@@ -16,7 +16,7 @@ from ..reconstruction import LayerResult, Reconstruction, SurveyResult
 from ..reconstruction.loading import load_any
 from .interpolation import between_angles, for_delay, has_target
 from .layer_places import LayerPattern
-from .log import FAILED, Qubits
+from .log import FAILED
 
 NOT_MEASURED = "not measured"
 

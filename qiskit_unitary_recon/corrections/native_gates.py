@@ -12,13 +12,13 @@ from qiskit.providers import BackendV2, Options
 from qiskit.transpiler import Target
 
 from ..circuits.backends import reported_error
-from ..circuits.native import STANDARD, NativeGates
+from ..circuits.native import NativeGates
 from ..circuits.translation import Translator
-from ..device import Device
+from ..device import Device, Qubits
 from ..errors import ReconstructionError
+from ..gate_names import STANDARD
 from ..wires import circuit_on, located
 from .frames import Item
-from .log import Qubits
 
 _IBM_GATES = ("rz", "sx", "x")
 _PAIR_ROTATIONS = ("rxx", "ryy", "rzz", "rzx")

@@ -8,14 +8,14 @@ from ..device import Device, Pair, by_text, parse_pair, sentences_by_pair
 from ..storage.files import PathLike
 from ..storage.formats import refusing_damage
 
-Entry = TypeVar("Entry")
+_Entry = TypeVar("_Entry")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ByPair(Mapping[Pair, Entry]):
+class ByPair(Mapping[Pair, _Entry]):
     """A mapping from the pairs of a device to their counts or their results."""
 
-    _pairs: dict[Pair, Entry]
+    _pairs: dict[Pair, _Entry]
     device: Device = field(default_factory=Device)
     """The backend's name, couplers and reported errors, and the couplers left out as broken."""
     failures: dict[Pair, str] = field(default_factory=dict)
@@ -23,7 +23,7 @@ class ByPair(Mapping[Pair, Entry]):
     warnings: tuple[str, ...] = ()
     """Which jobs lack counts, and why."""
 
-    def __getitem__(self, pair: Pair) -> Entry:
+    def __getitem__(self, pair: Pair) -> _Entry:
         if pair in self._pairs:
             return self._pairs[pair]
         if pair in self.failures:
@@ -38,7 +38,7 @@ class ByPair(Mapping[Pair, Entry]):
     def __len__(self) -> int:
         return len(self._pairs)
 
-    def _entries(self, write: Callable[[Entry], dict[str, Any]]) -> dict[str, Any]:
+    def _entries(self, write: Callable[[_Entry], dict[str, Any]]) -> dict[str, Any]:
         """Return what a file holds below its format and version."""
         return {
             "device": self.device.to_dict(),
@@ -49,7 +49,7 @@ class ByPair(Mapping[Pair, Entry]):
 
     @classmethod
     def _from_entries(
-        cls, content: Mapping[str, Any], source: PathLike, read: Callable[[Any, str], Entry]
+        cls, content: Mapping[str, Any], source: PathLike, read: Callable[[Any, str], _Entry]
     ) -> Self:
         with refusing_damage(source):
             pairs = content["pairs"].items()

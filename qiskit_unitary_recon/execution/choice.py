@@ -10,6 +10,7 @@ from qiskit.providers import BackendV2
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_aer.primitives import SamplerV2 as AerSampler
+from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from ..circuits.backends import (
@@ -24,12 +25,12 @@ from ..errors import ReconstructionError
 from ..simulation.fake_device import FakeDevice
 from ..simulation.groups import GroupSimulator
 from ..simulation.simulator import Simulator
-from .ibm import IBMDevice
+from .ibm import IBM_OPTIONS, check_device_options
 from .local import LocalSimulation
 from .place import Place
 from .provider import Provider, providers_own
+from .sampler import SamplerPlace, sampler_seed, sampler_shots
 from .sampler_options import check_sampler, is_runtime_sampler, sampler_rep_delay, sampler_seconds
-from .user_sampler import UserSampler, sampler_seed, sampler_shots
 
 
 def choose_place(
@@ -64,16 +65,19 @@ def choose_place(
             raise ReconstructionError(
                 f"The sampler runs on {behind.name}, so backend={backend.name} would be ignored."
             )
-        return UserSampler(backend, sampler, options)  # It runs the circuits of any backend.
+        return SamplerPlace(backend, sampler, options)  # It runs the circuits of any backend.
     only_wraps = type(sampler).run in (AerSampler.run, BackendSamplerV2.run)
     if only_wraps or (in_groups and is_runtime_sampler(sampler) and is_simulator(behind)):
         return _without_the_sampler(behind, sampler, options, in_groups)
-    return UserSampler(behind or backend or default, sampler, options)
+    return SamplerPlace(behind or backend or default, sampler, options)
 
 
 def _place_of(backend: BackendV2, options: Mapping[str, Any], in_groups: bool) -> Place:
     if is_device(backend):
-        return IBMDevice(backend, options)
+        check_device_options(backend, options)
+        sampler = SamplerV2(backend)  # It joins the Batch or Session that is open.
+        sampler.options.execution.rep_delay = options.get("rep_delay")
+        return SamplerPlace(backend, sampler, {k: options[k] for k in options.keys() - IBM_OPTIONS})
     if type(backend).run is FakeBackendV2.run:
         return LocalSimulation(backend, options, FakeDevice)
     if in_groups and is_simulator(backend):

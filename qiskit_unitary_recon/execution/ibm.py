@@ -12,12 +12,11 @@ from typing import Any
 import numpy as np
 from qiskit import qpy
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import SamplerV2
 
 from ..circuits.backends import has_ibm_limits
 from ..circuits.compact import CompactCircuit
 from ..errors import ReconstructionError
-from .place import Limits, Place
+from .place import Limits
 
 MAX_EXECUTIONS = 10_000_000
 """IBM's limit on circuits times shots in one job."""
@@ -26,6 +25,9 @@ IBM_LIMITS = Limits(
 )
 """From IBM's guide to job limits. The payload is the smallest that it has documented. It allows 5
 million two-qubit gates, and 26.8 million control instructions for a qubit, at up to 5 a gate."""
+
+IBM_OPTIONS = frozenset({"rep_delay", "init_qubits"})
+"""The run options that only IBM's devices, and their fakes, follow."""
 _BYTES_AROUND_A_CIRCUIT = 1000
 """An allowance for the JSON that wraps a circuit, and for the metadata of a single gate."""
 
@@ -65,25 +67,3 @@ def seconds_left_in(sampler: Any) -> float | None:
         details = sampler.mode.details()
         return float(details["max_time"]) - float(details.get("usage_time") or 0)
     return None
-
-
-class IBMDevice(Place):
-    """Runs through a sampler of our own, which joins the Batch or Session that is open."""
-
-    takes = frozenset({"rep_delay", "init_qubits"})
-
-    def __init__(self, backend: BackendV2, options: Mapping[str, Any]) -> None:
-        super().__init__(backend, options)
-        check_device_options(backend, options)
-        self._sampler = SamplerV2(backend)
-        self._sampler.options.execution.rep_delay = self.rep_delay
-        self.default_shots = self._sampler.options.default_shots
-
-    def seconds_left(self) -> float | None:
-        return seconds_left_in(self._sampler)
-
-    def limits(self, longest: CompactCircuit, shots: int) -> Limits:
-        return IBM_LIMITS
-
-    def submit(self, circuits: list[CompactCircuit], shots: int) -> Any:
-        return self._sampler.run([circuit.expanded() for circuit in circuits], shots=shots)

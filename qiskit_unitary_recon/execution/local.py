@@ -14,7 +14,7 @@ from ..circuits.backends import has_ibm_limits
 from ..circuits.compact import CompactCircuit
 from ..core.progress import progress
 from ..simulation.simulator import Simulator, shares_random_numbers
-from .ibm import IBM_LIMITS, IBMDevice, check_device_options
+from .ibm import IBM_LIMITS, IBM_OPTIONS, check_device_options
 from .place import Limits, Place
 
 
@@ -62,7 +62,7 @@ class LocalSimulation(Place):
         self, backend: BackendV2, options: Mapping[str, Any], kind: type[Simulator]
     ) -> None:
         if has_ibm_limits(backend):
-            self.takes |= IBMDevice.takes
+            self.takes |= IBM_OPTIONS
         super().__init__(backend, options)
         check_device_options(backend, options)
         self._simulator = kind(backend, memory=self._memory)

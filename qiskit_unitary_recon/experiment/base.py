@@ -21,7 +21,7 @@ from ..circuits.backends import check_backend, is_device
 from ..errors import ReconstructionError
 from ..execution.choice import choose_place
 from ..execution.jobs import DEFAULT_SHOTS
-from ..execution.user_sampler import chosen_shots
+from ..execution.sampler import chosen_shots
 from ..limits import refuse_unknown
 from ..targets import is_default
 from .launch import Launch

@@ -20,6 +20,7 @@ from ..execution.choice import backend_behind
 from ..execution.ibm import IBM_LIMITS, MAX_EXECUTIONS, check_device_options
 from ..execution.jobs import rep_delay, usable_seconds
 from ..execution.results import component_results
+from ..execution.sampler import sampler_seed, sampler_shots
 from ..execution.sampler_options import (
     check_runtime_reaches,
     check_sampler,
@@ -27,7 +28,6 @@ from ..execution.sampler_options import (
     sampler_rep_delay,
     sampler_seconds,
 )
-from ..execution.user_sampler import sampler_seed, sampler_shots
 from ..runs.metadata import KEY
 from ..runs.reading import PROBLEMS, fetch_missing
 from .launch import warn_of_a_long_run

@@ -13,7 +13,6 @@ from qiskit.providers import BackendV2
 from ..circuits.backends import is_other_provider
 from ..core.designs.depths import choose_depths
 from ..core.methods import AMPLIFIED, METHODS, PURE, Method, plan_settings
-from ..core.paper.closed_form import default_weights
 from ..core.setting import Setting
 from ..errors import ReconstructionError
 from ..execution.place import RUN_OPTIONS
@@ -24,9 +23,9 @@ from ..limits import (
     MAX_REPETITIONS,
     check_integer,
     check_method,
-    check_weights,
     is_integer,
     refuse_unknown,
+    weights_for,
 )
 from ..targets import is_default, unitary_matrix
 
@@ -78,14 +77,8 @@ class Design:
 def check_design(options: Mapping[str, Any], num_qubits: int) -> Design:
     """Return the design that the options ask for."""
     check_method(options["method"])
-    method, weights = METHODS[options["method"]], options.get("weights")
-    if method.pools_basis_states:
-        dimension = 2**num_qubits
-        weights = (
-            default_weights(dimension) if weights is None else check_weights(weights, dimension)
-        )
-    elif weights is not None:
-        raise ReconstructionError(f"weights apply to method='mixed', not to {method.name!r}.")
+    method = METHODS[options["method"]]
+    weights = weights_for(method, options.get("weights"), 2**num_qubits)
     calibration = options["readout_calibration"]
     if not isinstance(calibration, bool | np.bool_):
         raise ReconstructionError(

@@ -13,7 +13,7 @@ from ..core.fit import Uncertainty
 from ..core.paulis import digits, from_digits, qubit_count
 from ..core.unitaries import align_phase, process_fidelity
 from ..values import Value, deviation, nominal, value
-from .correction import KINDS, correctable, correction_matrix
+from .correction import KINDS, correction_matrix, removed_by
 from .estimation import Estimates
 from .memory import holds_in_every_context
 from .pulse_doubt import doubt_pulses
@@ -154,7 +154,7 @@ def _remaining_errors(
     """Return the error after each kind of correction. Each kind includes the one before."""
     errors, error, num_removed = {}, uncorrected, 0
     for kind in KINDS:
-        removed = {label: terms.values[label] for label in correctable(safe, kind)}
+        removed = {label: terms.values[label] for label in removed_by(kind, safe)}
         if len(removed) > num_removed:
             kept = [terms.values[label] for label in terms.significant if label not in removed]
             error = _error_without(removed, kept, unitary, target, uncertainty)

@@ -45,7 +45,7 @@ def analyse_counts(
             readout_faults(selection.counts) + diagnosis.faults,
             [*filter(None, notes), *diagnosis.cautions],
         )
-        findings = summarise(estimates, diagnosis, selection.method, target, num_gates)
+        findings = gather_findings(estimates, diagnosis, selection.method, target, num_gates)
     counts = selection.counts
     findings = replace(
         findings,
@@ -67,7 +67,7 @@ def _ancilla_error(returns: Any) -> Value | None:
     return value(failed / shots, ((failed + 1) * (shots - failed + 1) / shots**3) ** 0.5)
 
 
-def summarise(
+def gather_findings(
     estimates: Estimates,
     diagnosis: Diagnosis,
     method: Method,

@@ -9,12 +9,11 @@ from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import SuperOp
 
 from ..core.methods import METHODS
-from ..core.paper.closed_form import default_weights
 from ..core.paper.from_channel import unitarity
 from ..errors import ReconstructionError
-from ..limits import MAX_QUBITS_CHANNEL, check_choice, check_weights
+from ..limits import MAX_QUBITS_CHANNEL, check_choice, weights_for
 from ..targets import unitary_matrix
-from .analysis import summarise
+from .analysis import gather_findings
 from .diagnostics import judge
 from .estimation import CLOSED_FORM, Estimates
 from .findings import Findings
@@ -28,21 +27,19 @@ def analyse_channel(
     check_choice("method, for which the paper has a closed form,", name, names)
     method = METHODS[name]
     assert method.construction is not None
-    if weights is not None and not method.pools_basis_states:
-        raise ReconstructionError(f"weights apply to method='mixed', not to {name!r}.")
+
     images = _images(channel)
     dimension = len(images)
     if target is not None:
         target = unitary_matrix(target, dimension.bit_length() - 1)
-    spectrum = default_weights(dimension) if weights is None else check_weights(weights, dimension)
-    form = method.construction.from_channel(images, spectrum)
+    form = method.construction.from_channel(images, weights_for(method, weights, dimension))
     estimates = Estimates(
         unitary=form.unitary,
         estimator=CLOSED_FORM,
         form=replace(form, unitarity=unitarity(images)),
         exact_incoherent_error=1 - _fidelity(images, form.unitary),
     )
-    findings = summarise(estimates, judge(estimates, method), method, target)
+    findings = gather_findings(estimates, judge(estimates, method), method, target)
     if target is None:
         return findings
     return replace(findings, channel_fidelity=_fidelity(images, target))

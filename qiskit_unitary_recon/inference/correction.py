@@ -1,6 +1,7 @@
 """Circuits that undo the significant error terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -8,15 +9,19 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 
 from ..core.paulis import pauli_index
 from ..core.unitaries import rotation
+from ..layer import Term
 from ..values import Value, nominal
 
 KINDS = ("z", "local", "full")
 
+_Key = TypeVar("_Key", str, Term)
 
-def correctable(significant: Sequence[str], kind: str) -> list[str]:
-    """Return the terms that a kind of correction removes."""
+
+def removed_by(kind: str, terms: Iterable[_Key]) -> list[_Key]:
+    """Return the Pauli labels, or a layer's terms, that a kind of correction removes."""
     allowed = {"z": ("Z",), "local": ("X", "Y", "Z")}.get(kind)
-    return [label for label in significant if allowed is None or label.replace("I", "") in allowed]
+    letters = {term: term.replace("I", "") if isinstance(term, str) else term[0] for term in terms}
+    return [term for term, own in letters.items() if allowed is None or own in allowed]
 
 
 def correction_matrix(terms: Mapping[str, Value], num_qubits: int) -> np.ndarray:
@@ -30,7 +35,7 @@ def correction_matrix(terms: Mapping[str, Value], num_qubits: int) -> np.ndarray
 def correction_circuit(terms: Mapping[str, Value], num_qubits: int) -> QuantumCircuit:
     """Return `correction_matrix` as a circuit of the cheapest gates that serve."""
     circuit = QuantumCircuit(num_qubits, name="correction")
-    if correctable(list(terms), "local") != list(terms):
+    if removed_by("local", terms) != list(terms):
         qubits = [q for q in range(num_qubits) if any(label[-1 - q] != "I" for label in terms)]
         inner = {"".join(label[-1 - q] for q in qubits[::-1]): h for label, h in terms.items()}
         circuit.unitary(correction_matrix(inner, len(qubits)), qubits)

@@ -10,7 +10,7 @@ from .selection import Selection
 ONCE = "applied once, between the pulses that prepare and measure"
 SPACED = "with a slot of pulses before and after it, as in a circuit"
 BACK_TO_BACK = "directly after itself, with no pulses between"
-MIXED = "partly between pulses, and partly directly after itself"
+PARTLY_SPACED = "partly between pulses, and partly directly after itself"
 _MINOR_SHARE = 0.25
 """Of the applications. With fewer of one kind, memory shows as a misfit of those few, and is found
 before it moves the terms."""
@@ -35,7 +35,7 @@ def _context(back_to_back: float | None) -> str:
         return ONCE
     if back_to_back < _MINOR_SHARE:
         return SPACED
-    return MIXED if back_to_back < 1 - _MINOR_SHARE else BACK_TO_BACK
+    return PARTLY_SPACED if back_to_back < 1 - _MINOR_SHARE else BACK_TO_BACK
 
 
 def _name(context: Context, terms: dict[str, Any]) -> str:
@@ -73,7 +73,7 @@ def untold_memory(estimates: Estimates, selection: Selection) -> str | None:
     fitted, counts = estimates.reported_fit, selection.counts
     if fitted is None or not fitted.has_pulses or counts.spells_pulses.any():
         return None
-    if _context(fitted.effects.back_to_back) != MIXED:
+    if _context(fitted.effects.back_to_back) != PARTLY_SPACED:
         return None
     return (
         "Many of these circuits run the gate back to back, and they cannot tell whether it has "

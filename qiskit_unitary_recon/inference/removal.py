@@ -14,7 +14,7 @@ from ..core.paulis import pauli_labels, to_pauli
 from ..core.unitaries import process_fidelity
 from ..limits import MAX_QUBITS_REPEATED
 from ..values import deviation, nominal
-from .correction import correctable, correction_matrix
+from .correction import correction_matrix, removed_by
 from .findings import Findings
 
 WORTHWHILE = 2.0
@@ -39,13 +39,13 @@ class Removal(NamedTuple):
 def plan_removal(result: Findings, kind: str) -> Removal:
     """Return the correction of a kind, with ``rz`` gates before the gate where those do more."""
     terms, n = result.error_terms or {}, result.num_qubits
-    after = {label: nominal(terms[label]) for label in correctable(result.correctable_terms, kind)}
+    after = {label: nominal(terms[label]) for label in removed_by(kind, result.correctable_terms)}
     plain = Removal({}, after, list(after))
     if len(after) == len(result.correctable_terms) or n > MAX_QUBITS_REPEATED:
         return plain
     assert result.target is not None
     unitary, target, labels = result.unitary.data, result.target.data, np.array(list(terms))
-    is_beyond = ~np.isin(labels, correctable(list(terms), kind))
+    is_beyond = ~np.isin(labels, removed_by(kind, terms))
     if not (images := _helpful_rotations(result, is_beyond)):
         return plain
     reach, sizes = np.array(list(images.values())), np.zeros(len(images))
@@ -75,7 +75,7 @@ def _helpful_rotations(result: Findings, is_beyond: np.ndarray) -> dict[str, np.
     is_doubted = np.isin(list(terms), result.significant_terms) & ~is_own
     images: dict[str, np.ndarray] = {}
     directions: list[np.ndarray] = []
-    for label in correctable(pauli_labels(result.num_qubits), "z"):
+    for label in removed_by("z", pauli_labels(result.num_qubits)):
         signs = 1 - 2 * (np.arange(len(target)) >> label[::-1].index("Z") & 1)
         image = to_pauli((target * signs) @ target.conj().T).real[1:] / len(target)
         new = image * is_beyond - sum((own @ image) * own for own in directions)

@@ -20,7 +20,7 @@ _ROUNDING = 1e-9
 """Radians. A smaller term of an exact channel is zero."""
 _TERMS_IN_GROWTH = 4
 """As many lines as one panel shows clearly."""
-_FULLY_AMPLIFIED = 0.9
+FULLY_AMPLIFIED = 0.9
 """The share from which a term grows along a straight line, to the eye."""
 
 
@@ -110,7 +110,7 @@ def error_growth(result: Estimate, terms: Terms) -> tuple[Growth, ...]:
     Only significant terms that repetition amplifies have anything to show.
     """
     shares, estimates = amplified_terms(result), result.effects.depth_estimates
-    labels = [label for label in terms.significant if shares.get(label, 0) > _FULLY_AMPLIFIED]
+    labels = [label for label in terms.significant if shares.get(label, 0) > FULLY_AMPLIFIED]
     depths, growth = np.array([estimate.depth for estimate in estimates]), []
     for label in labels[:_TERMS_IN_GROWTH]:
         size, index = nominal(terms.values[label]), pauli_index(label) - 1

@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ..device import Device, Pair
-from .elements import Panel, Site
+from ..device import Device, Pair, Qubits
+from .elements import Panel
 from .figure import TITLE_HEIGHT, new_figure
 from .formats import anchor
 from .places import qubit_places
@@ -31,8 +31,9 @@ _THIN: dict[str, Any] = {"color": "0.65", "linewidth": 1}
 _PALETTES = ("YlOrRd", "Purples")
 
 
-def draw_map(device: Device, panels: Sequence[Panel], title: str, subtitle: str) -> Figure:
+def draw_map(device: Device, panels: Sequence[Panel], title: str, subject: str) -> Figure:
     """Return the panels side by side, or for a long device one above the other."""
+    subtitle = f"{subject}. Errors are process infidelities."
     return _figure(_places(device, panels), dict(enumerate(panels)), title, subtitle)
 
 
@@ -42,7 +43,7 @@ def draw_panels(device: Device, panels: Sequence[Panel]) -> list[Figure]:
     return [_figure(places, {index: panel}, "", "") for index, panel in enumerate(panels)]
 
 
-def _edges(site: Site) -> list[Pair]:
+def _edges(site: Qubits) -> list[Pair]:
     return list(combinations(site, 2)) or [(site[0], site[0])]
 
 
@@ -82,7 +83,7 @@ def _figure(
     return figure
 
 
-def _colour_bar(axes: Axes, panel: Panel, colours: str) -> dict[Site, Any]:
+def _colour_bar(axes: Axes, panel: Panel, colours: str) -> dict[Qubits, Any]:
     """Draw a logarithmic scale of at least a factor of four, and return each site's colour."""
     sizes = np.maximum(list(panel.values.values()), _LEAST_ERROR)
     low, high = max(sizes.min(), sizes.max() / 1e3), sizes.max()
@@ -101,7 +102,7 @@ def _draw_device(
     axes: Axes,
     panel: Panel,
     places: Mapping[int, np.ndarray],
-    colours: Mapping[Site, Any],
+    colours: Mapping[Qubits, Any],
     step: float,
 ) -> None:
     """Draw the couplers and the qubits. ``step`` is the length of a coupler in points."""

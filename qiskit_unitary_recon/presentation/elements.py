@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from ..device import Device
+from ..device import Device, Qubits
 from .formats import percent_text
 
 if TYPE_CHECKING:
@@ -13,8 +13,6 @@ if TYPE_CHECKING:
 Medium = Literal["text", "notebook", "page"]
 """Where a report is shown. Only a page has room for everything."""
 Row = tuple[str, ...]
-Site = tuple[int, ...]
-"""The physical qubits of a gate, a coupler or an idle qubit."""
 
 
 class Verdict(NamedTuple):
@@ -74,7 +72,7 @@ class Panel(NamedTuple):
     """The sites to colour. The other usable ones are zero within noise."""
     usable: Mapping[Any, bool]
     """For each site that was measured, whether it has a result to use."""
-    others: Sequence[Site]
+    others: Sequence[Qubits]
     """The sites that are drawn thinly, under the name that follows."""
     others_name: str
     tick_text: Callable[[float], str] = percent_text

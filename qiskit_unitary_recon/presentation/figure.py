@@ -22,7 +22,7 @@ from .matrices import draw_matrices
 from .tables import leading_terms
 from .verdict import has_tested_terms, headline, held_back
 
-SIGNIFICANT, DOUBTFUL, NOISE, BAD = "#d55e00", "#f0c987", "#5f7f9b", "#b2182b"
+SIGNIFICANT, DOUBTFUL, NOISE, _BAD = "#d55e00", "#f0c987", "#5f7f9b", "#b2182b"
 _UNTESTED = "#9db4c8"
 _MOST_BARS = 24
 _UPRIGHT_LETTERS = 48
@@ -95,7 +95,7 @@ def _titles(result: Findings) -> tuple[str, str, str]:
     parts = [subject(result.metadata), f"job {listed(jobs, 1)[:60]}" * bool(jobs)]
     line = ", ".join(filter(None, parts))[:150]
     if result.quality == "bad":
-        return "Quality bad: do not use. See the warnings.", line, BAD
+        return "Quality bad: do not use. See the warnings.", line, _BAD
     return headline(result), line, "k"
 
 

@@ -14,7 +14,7 @@ from ..inference.findings import Findings
 from .formats import complex_text
 from .verdict import has_tested_terms
 
-PHASES = LinearSegmentedColormap.from_list(
+PHASE_COLOURS = LinearSegmentedColormap.from_list(
     "phases", ["#e69f00", "#6e6e6e", "#2b8cd6", "#86d9c0", "#e69f00"]
 )
 """Orange for -1 and blue for 1, dark for -i and light for i, which colour-blind eyes tell apart."""
@@ -103,7 +103,7 @@ def _strongest(matrix: np.ndarray) -> np.ndarray:
 
 
 def _colours(matrix: np.ndarray) -> np.ndarray:
-    hues = PHASES(np.angle(matrix) / (2 * np.pi) + 0.5)[..., :3]
+    hues = PHASE_COLOURS(np.angle(matrix) / (2 * np.pi) + 0.5)[..., :3]
     return 1 - 0.85 * abs(matrix).clip(0, 1)[..., None] * (1 - hues)
 
 

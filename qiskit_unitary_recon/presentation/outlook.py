@@ -3,7 +3,7 @@
 from ..core.methods import AMPLIFIED
 from ..core.significance import detection_factor
 from ..inference.findings import Findings
-from ..inference.memory import BACK_TO_BACK, MIXED
+from ..inference.memory import BACK_TO_BACK, PARTLY_SPACED
 from ..inference.outlook import MORE_SHOTS, NextRun, next_run
 from .formats import rough_text
 
@@ -28,7 +28,7 @@ def blind_spots(result: Findings) -> list[str]:
             "measure" + ", except in the amplified terms" * bool(result.amplified_terms) + ". It "
             "does not show whether the gate depends on what precedes it."
         )
-    elif result.context in (BACK_TO_BACK, MIXED) and result.memory_terms is None:
+    elif result.context in (BACK_TO_BACK, PARTLY_SPACED) and result.memory_terms is None:
         lines.append("This run may not show whether the gate depends on what precedes it.")
     if PART_OF in result.metadata:
         return [*lines, "The ZZ with its neighbours is in the result of the whole layer."]

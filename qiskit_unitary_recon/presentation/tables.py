@@ -10,7 +10,13 @@ from ..wording import counted
 from .citation import origin_facts
 from .elements import Row, Table
 from .formats import complex_text, facts_of, mrad_text, number_text, other_notes
-from .verdict import PULSES, amplification_lines, detection_lines, has_tested_terms, held_back
+from .verdict import (
+    MAY_BE_PULSES,
+    amplification_lines,
+    detection_lines,
+    has_tested_terms,
+    held_back,
+)
 
 MATRIX_QUBITS = 3
 """Up to this size a matrix fits on a page."""
@@ -75,7 +81,7 @@ def _context(result: Findings) -> list[str]:
 def figure_table(result: Findings) -> Table:
     """Return the errors, fidelities and invariants that are known, each with what it means."""
     coherent = "process infidelity to the target, without shot noise"
-    if PULSES in held_back(result).values():
+    if MAY_BE_PULSES in held_back(result).values():
         coherent = "includes the terms that may not be the gate's"
     numbers: list[tuple[str, Value | None, str]] = [
         ("coherent error", result.coherent_error, coherent),

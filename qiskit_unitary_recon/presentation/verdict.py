@@ -1,8 +1,9 @@
 """The sentences that every form of the report shares: is the gate off, and what to do."""
 
-from ..inference.correction import KINDS, correctable
+from ..inference.correction import KINDS, removed_by
 from ..inference.findings import Findings
 from ..inference.removal import plan_removal
+from ..inference.terms import FULLY_AMPLIFIED
 from ..wording import counted, listed
 from .formats import mrad_text, number_text
 
@@ -11,22 +12,21 @@ _MEANS = {
     "local": "with one-qubit gates",
     "full": "with entangling gates",
 }
-PULSES, MEMORY = "may not be the gate's", "depends on what precedes the gate"
+MAY_BE_PULSES, HAS_MEMORY = "may not be the gate's", "depends on what precedes the gate"
 _CAUSES = {
-    PULSES: "errors of the pulses that prepare and measure could explain that",
-    MEMORY: "the gate has memory, so in some circuits that would add error",
+    MAY_BE_PULSES: "errors of the pulses that prepare and measure could explain that",
+    HAS_MEMORY: "the gate has memory, so in some circuits that would add error",
 }
 _SIMILAR_LIMITS = 2.0
 """Detection limits within this factor of each other are quoted as one, by the largest."""
 _MOST_GROUPS = 3
-_FULLY_AMPLIFIED = 0.9
 
 
 def held_back(result: Findings) -> dict[str, str]:
     """Return the significant terms that no correction removes, each with the reason."""
     own, memory = set(result.correctable_terms), result.memory_terms or {}
     return {
-        label: MEMORY if label in memory else PULSES
+        label: HAS_MEMORY if label in memory else MAY_BE_PULSES
         for label in result.significant_terms
         if label not in own
     }
@@ -91,7 +91,7 @@ def _corrections(result: Findings) -> list[str]:
     """Describe each kind of correction that removes more than the one before."""
     steps, num_removed = [], 0
     for kind in KINDS:
-        labels = correctable(result.correctable_terms, kind)
+        labels = removed_by(kind, result.correctable_terms)
         if len(labels) == num_removed:
             continue
         num_removed = len(labels)
@@ -138,8 +138,8 @@ def _similar_limits(limits: dict[str, float]) -> list[list[str]]:
 def amplification_lines(result: Findings) -> list[str]:
     """Return which terms added up as the gate was repeated."""
     shares = result.amplified_terms
-    fully = [label for label, share in shares.items() if share > _FULLY_AMPLIFIED]
-    partly = [label for label, share in shares.items() if share <= _FULLY_AMPLIFIED]
+    fully = [label for label, share in shares.items() if share > FULLY_AMPLIFIED]
+    partly = [label for label, share in shares.items() if share <= FULLY_AMPLIFIED]
     lines = [f"Terms that repetition amplified fully: {listed(fully, 16)}"] * bool(fully)
     if partly:
         lines.append(f"Terms that repetition amplified in part: {listed(partly, 16)}")

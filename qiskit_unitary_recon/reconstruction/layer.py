@@ -8,8 +8,8 @@ from qiskit.quantum_info import SparsePauliOp
 
 from ..core.layers import Block
 from ..errors import ReconstructionError
-from ..inference.correction import KINDS
-from ..inference.layer.findings import LayerFindings, removed_by
+from ..inference.correction import KINDS, removed_by
+from ..inference.layer.findings import LayerFindings
 from ..limits import check_choice
 from ..presentation.elements import Medium, Report
 from ..presentation.layer.overview import records

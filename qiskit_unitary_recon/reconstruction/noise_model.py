@@ -11,16 +11,16 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 from qiskit.circuit import Gate
-from qiskit.circuit.library import SwapGate, get_standard_gate_name_mapping
+from qiskit.circuit.library import SwapGate
 from qiskit.quantum_info import PTM, Choi, Kraus, Operator
 from qiskit_aer.noise import NoiseModel, QuantumError, ReadoutError
 
 from ..errors import ReconstructionError
+from ..gate_names import STANDARD, STANDARD_GATES
 from ..inference.findings import Findings
 from ..limits import MAX_QUBITS_REPEATED
 from ..values import nominal
 
-_STANDARD = get_standard_gate_name_mapping()
 _PULSES = ("id", "rz", "sx", "x")
 
 
@@ -56,7 +56,7 @@ def _ideal_gate(result: Findings) -> tuple[list[str], Operator]:
     """Return the names or labels under which Aer finds the gate, and what it applies for it."""
     noted, target = str(result.metadata.get("gate") or "unitary"), result.target
     call = re.fullmatch(r"(\w+)(?:\(([^()]*)\))?", noted)
-    named = _STANDARD.get(call[1]) if call else None
+    named = STANDARD.get(call[1]) if call else None
     if named is not None and named.num_qubits == result.num_qubits:
         # The target may have been chosen freely, but Aer applies the named gate.
         if isinstance(named, Gate) and not named.params:
@@ -67,7 +67,7 @@ def _ideal_gate(result: Findings) -> tuple[list[str], Operator]:
         raise ReconstructionError(
             "A noise model needs the ideal gate. Analyse the counts with a target=."
         )
-    gates = (gate for gate in _STANDARD.values() if isinstance(gate, Gate) and not gate.params)
+    gates = (gate for gate in STANDARD_GATES.values() if not gate.params)
     same = [g.name for g in gates if g.num_qubits == result.num_qubits and target.equiv(g)]
     return list(dict.fromkeys([*same[:1], noted])), target
 

@@ -1,14 +1,17 @@
 """Reconstructing a whole layer, block by block on all cores."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
+from ..core.layers import Block
 from ..data.layer_data import LayerData
-from ..inference.layer.blocks import BlockTask, analyse_block
+from ..inference.layer.blocks import analyse_block
 from ..inference.layer.findings import layer_findings
 from ..inference.layer.shares import RestingQubits, share_out
 from ..inference.layer.terms import count_terms
+from ..layer import Layer
 from ..limits import check_integer
 from ..presentation.outlook import PART_OF
 from .layer import LayerResult
@@ -54,16 +57,11 @@ def _analyse(data: LayerData, workers: int | None) -> LayerResult:
     dead, num_terms = resting.unreadable(), count_terms(layer.targets, blocks.couplers)
     failures = {block: dead[qubit] for block in layer.targets for qubit in block if qubit in dead}
     tasks = {
-        block: BlockTask(
-            share,
-            layer.targets[block],
-            num_terms,
-            {"gate": layer.names[block], "physical_qubits": list(block), PART_OF: "a layer"},
-        )
+        block: (share, layer.targets[block], _notes(layer, block))
         for block, share in share_out(blocks, data.circuits, resting).items()
         if block not in failures
     }
-    fits, unfitted = analyse_each(analyse_block, tasks, workers, "block")
+    fits, unfitted = analyse_each(partial(analyse_block, num_terms), tasks, workers, "block")
     couplers = [pair for pair in blocks.couplers if dead.keys().isdisjoint(pair)]
     findings = layer_findings(data, fits, failures | unfitted, couplers)
     notes = {name: data.metadata[name] for name in ("backend", "time") if name in data.metadata}
@@ -74,3 +72,7 @@ def _analyse(data: LayerData, workers: int | None) -> LayerResult:
         for block, own in findings.blocks.items()
     }
     return LayerResult(**vars(replace(findings, blocks=results)))
+
+
+def _notes(layer: Layer, block: Block) -> dict[str, Any]:
+    return {"gate": layer.names[block], "physical_qubits": list(block), PART_OF: "a layer"}

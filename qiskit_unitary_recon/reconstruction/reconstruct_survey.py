@@ -1,7 +1,6 @@
 """Reconstructing every pair of a survey, on all cores."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import Any
 
 from ..data import SurveyData, TomographyData
@@ -30,7 +29,8 @@ def reconstruct_survey(data: Any, *, workers: int | None = None) -> SurveyResult
     if isinstance(data, Mapping) and data and not isinstance(data, SurveyData):
         data = SurveyData(dict(map(_checked_item, data.items())))
     counts = SurveyData._given(data, "GateSurvey")  # noqa: SLF001
-    results, failures = analyse_each(partial(_analyse, len(counts)), counts, workers, "pair")
+    tasks = {pair: (len(counts), own) for pair, own in counts.items()}
+    results, failures = analyse_each(_analyse, tasks, workers, "pair")
     failures = dict(sorted((counts.failures | failures).items()))
     return SurveyResult(results, counts.device, failures, counts.warnings)
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from qiskit import QuantumCircuit
 
 from ..errors import ReconstructionError
-from ..inference.correction import KINDS, correctable, correction_circuit
+from ..inference.correction import KINDS, correction_circuit, removed_by
 from ..inference.findings import Findings
 from ..limits import check_choice
 from ..presentation.elements import Medium, Report
@@ -49,7 +49,7 @@ class Reconstruction(Findings, Result):
                 "The closed form cannot tell error terms from shot noise. Use "
                 "estimator='likelihood' for a correction."
             )
-        labels = correctable(self.correctable_terms, kind)
+        labels = removed_by(kind, self.correctable_terms)
         terms = {label: self.error_terms[label] for label in labels}
         return correction_circuit(terms, self.num_qubits)
 

@@ -7,7 +7,7 @@ from ..data.by_pair import ByPair
 from ..device import Pair, qubits_text
 from ..errors import ReconstructionError
 from ..presentation.elements import Medium, Report
-from ..presentation.survey.overview import Overview
+from ..presentation.parts import Overview
 from ..presentation.survey.report import survey_map, survey_report
 from ..presentation.survey.sheet import records
 from ..storage.files import PathLike

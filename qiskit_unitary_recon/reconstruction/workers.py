@@ -14,9 +14,9 @@ _PARTS_PER_WORKER = 8
 
 
 def analyse_each(
-    analyse: Callable[[Any], Found], parts: Mapping[Key, Any], workers: int | None, noun: str
+    analyse: Callable[..., Found], parts: Mapping[Key, tuple], workers: int | None, noun: str
 ) -> tuple[dict[Key, Found], dict[Key, str]]:
-    """Return the result of each part, and for those that have none the reason, sorted by qubits."""
+    """Return the result of each part's arguments, or else the reason, sorted by qubits."""
     outcomes = {}
     with progress("Analysing", parts, noun) as bar:
         for key, outcome in _outcomes(analyse, parts, workers):
@@ -27,7 +27,7 @@ def analyse_each(
 
 
 def _outcomes(
-    analyse: Callable[[Any], Any], parts: Mapping[Key, Any], workers: int | None
+    analyse: Callable[..., Any], parts: Mapping[Key, tuple], workers: int | None
 ) -> Iterator[tuple[Key, Any]]:
     """Yield each part's outcome. This process takes over the parts that others did not finish."""
     from joblib import Parallel, cpu_count, delayed
@@ -46,9 +46,9 @@ def _outcomes(
     yield from (_attempt(analyse, *item) for item in left.items())
 
 
-def _attempt(analyse: Callable[[Any], Any], key: Key, part: Any) -> tuple[Key, Any]:
+def _attempt(analyse: Callable[..., Any], key: Key, part: tuple) -> tuple[Key, Any]:
     try:
-        return key, analyse(part)
+        return key, analyse(*part)
     except ReconstructionError as error:
         return key, str(error)
     except Exception as error:  # Whatever one part's counts provoke must not cost the others.

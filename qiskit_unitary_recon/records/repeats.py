@@ -15,7 +15,7 @@ import numpy as np
 from ..core.setting import Setting, gate_uses
 from .names import PYGSTI_TIME
 
-FALSE_ALARM_RATE = 0.002
+_FALSE_WARNING_RATE = 0.002
 """How often counts from an unchanging device get the warning."""
 _LEAST_EXPECTED, _SHORT_RUN = 1, 10
 """Cochran's rule for the counts that a cell must expect; the ratio of shots that is negligible."""
@@ -56,7 +56,7 @@ def describe_disagreement(repeats: Mapping[Setting, Sequence[Repeat]]) -> list[s
             splits.add(split)
             chances[column] = _chance({key: _table(repeats[key], runs[key]) for key in runs})
     column = min(chances, key=chances.__getitem__)
-    if chances[column] * len(chances) > FALSE_ALARM_RATE:
+    if chances[column] * len(chances) > _FALSE_WARNING_RATE:
         return []
     remedy = "Nothing in the records tells the repeats apart. Analyse each run by itself"
     if column == PYGSTI_TIME:

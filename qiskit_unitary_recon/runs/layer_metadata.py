@@ -18,7 +18,7 @@ from ..errors import ReconstructionError
 from ..layer import Layer
 from ..storage.layers import layer_from_plain, layer_to_plain, setting_from_plain, setting_to_plain
 from .metadata import (
-    Result,
+    CircuitResult,
     check_version,
     new_run_name,
     order_in_time,
@@ -48,7 +48,7 @@ def layer_metadata(
 
 
 def read_layer_run(
-    results: Sequence[Result],
+    results: Sequence[CircuitResult],
 ) -> tuple[Layer, tuple[LayerShots, ...], Device, dict[str, Any]]:
     """Return one run's layer, shots, device, and notes that warn of any circuits that it lacks."""
     check_version(results, LAYER_KEY, _VERSION, "LayerReconstruction")

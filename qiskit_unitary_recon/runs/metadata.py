@@ -36,7 +36,7 @@ from ..targets import matrix_from_json
 KEY = "unitary_recon"
 """In circuit metadata it holds the metadata's version, in experiment metadata the run's plan."""
 _VERSION = 3
-Result = Mapping[str, Any]
+CircuitResult = Mapping[str, Any]
 """The counts and metadata of one circuit, as ``ExperimentData`` holds them."""
 
 
@@ -112,7 +112,7 @@ def circuit_metadata(
     return ({**setting._asdict(), "order": order, **shared} for order, setting in enumerate(plan))
 
 
-def read_run(results: Sequence[Result], stored: Mapping[str, Any]) -> Run:
+def read_run(results: Sequence[CircuitResult], stored: Mapping[str, Any]) -> Run:
     """Read results of our circuits. ``stored`` is the experiment's own entry, if there is one."""
     results, warnings = _of_one_subject(results, stored)
     shared = {_shared_part(result["metadata"]) for result in results}
@@ -151,7 +151,7 @@ def read_run(results: Sequence[Result], stored: Mapping[str, Any]) -> Run:
     return Run(list(records), method, target, spectrum, planned, num_planned, notes)
 
 
-def order_in_time(results: Sequence[Result]) -> list[int]:
+def order_in_time(results: Sequence[CircuitResult]) -> list[int]:
     """Return, for each circuit, how many ran before it.
 
     IBM's service takes a shot of each circuit of a job in turn, and a batch may reorder its jobs.
@@ -167,8 +167,8 @@ def order_in_time(results: Sequence[Result]) -> list[int]:
 
 
 def _of_one_subject(
-    results: Sequence[Result], stored: Mapping[str, Any]
-) -> tuple[list[Result], list[str]]:
+    results: Sequence[CircuitResult], stored: Mapping[str, Any]
+) -> tuple[list[CircuitResult], list[str]]:
     """Return the results of the experiment's own gate and qubits, and a warning of any others."""
     check_version(results, KEY, _VERSION, "UnitaryReconstruction")
     groups, own = defaultdict(list), Subject.of(stored)._replace(backend="")
@@ -191,7 +191,7 @@ def _of_one_subject(
     return groups[kept[0]], [f"Counts of {others} were left out."] if foreign else []
 
 
-def _record(result: Result) -> tuple[dict[str, Any], Counter[str]]:
+def _record(result: CircuitResult) -> tuple[dict[str, Any], Counter[str]]:
     """Return a circuit's record, and how often its ancillas ended outside 0 after one gate."""
     metadata = result["metadata"]
     prep, basis, depth, *steps = (metadata.get(name, "") for name in SETTING_FIELDS)
@@ -231,7 +231,9 @@ def outcome_digits(counts: Mapping[str, int], width: int) -> np.ndarray:
     return digits.reshape(-1, width)[:, ::-1]
 
 
-def _notes(results: Sequence[Result], returns: Counter[str], warnings: list[str]) -> dict[str, Any]:
+def _notes(
+    results: Sequence[CircuitResult], returns: Counter[str], warnings: list[str]
+) -> dict[str, Any]:
     first = results[0]["metadata"]
     notes = {
         "gate": first.get("gate"),
@@ -276,7 +278,7 @@ def _standard_plan(
     return plan if len(plan) == num_planned and seen <= set(plan) else []
 
 
-def check_version(results: Iterable[Result], key: str, latest: int, experiment: str) -> None:
+def check_version(results: Iterable[CircuitResult], key: str, latest: int, experiment: str) -> None:
     """Refuse results whose metadata does not hold a known version under an experiment's key."""
     for metadata in (result.get("metadata") or {} for result in results):
         if metadata.get(key) not in range(1, latest + 1):

@@ -9,7 +9,7 @@ from qiskit_experiments.framework import ExperimentData
 from ..errors import ReconstructionError
 from ..execution.collection import Outcome, PatientJob, collect
 from .layer_metadata import LAYER_KEY
-from .metadata import KEY, Result, Run, read_run
+from .metadata import KEY, CircuitResult, Run, read_run
 from .stock import is_stock_run, read_stock_run
 from .survey_metadata import SURVEY_KEY
 
@@ -81,7 +81,7 @@ def kind_of(data: ExperimentData) -> str:
     return next((key for key in keys if key.startswith(f"{KEY}_")), KEY)
 
 
-def arrived_results(data: ExperimentData) -> list[Result]:
+def arrived_results(data: ExperimentData) -> list[CircuitResult]:
     """Return the results that have arrived, or say why there are none."""
     if not (results := _results(data, data.metadata.get(KEY, {}))):
         reason = " ".join(job_problems(data).values()) or "no job has returned any"
@@ -104,7 +104,7 @@ def read_arrived(data: ExperimentData) -> Run:
 
 def job_notes(
     own: Mapping[str, Any],
-    results: list[Result],
+    results: list[CircuitResult],
     problems: Mapping[str, str],
     job_ids: Iterable[str] = (),
 ) -> dict[str, Any]:
@@ -125,7 +125,7 @@ def _given(notes: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in notes.items() if value or value == 0}
 
 
-def _results(data: ExperimentData, stored: Mapping[str, Any]) -> list[Result]:
+def _results(data: ExperimentData, stored: Mapping[str, Any]) -> list[CircuitResult]:
     results = [{"metadata": {}, **result} for result in data.data()]
     if "own_runs" in stored:
         # A composite analysis may have handed this component the counts of another.
@@ -135,7 +135,7 @@ def _results(data: ExperimentData, stored: Mapping[str, Any]) -> list[Result]:
     return [own for own in results if own["metadata"] or own.get("job_id") not in labelled]
 
 
-def _read(data: ExperimentData, results: list[Result], stored: Mapping[str, Any]) -> Run:
+def _read(data: ExperimentData, results: list[CircuitResult], stored: Mapping[str, Any]) -> Run:
     if kind := {SURVEY_KEY: "survey", LAYER_KEY: "layer"}.get(kind_of(data)):
         raise ReconstructionError(
             f"These are the counts of a {kind}. Use reconstruct_{kind}, or {kind.title()}Data to "
@@ -151,7 +151,7 @@ def _read(data: ExperimentData, results: list[Result], stored: Mapping[str, Any]
     return read_run(results, stored)
 
 
-def _all_zeros(results: list[Result]) -> list[str]:
+def _all_zeros(results: list[CircuitResult]) -> list[str]:
     outcomes = (key for result in results for key in result.get("counts") or ())
     if any(str(key).strip("0x ") for key in outcomes):
         return []

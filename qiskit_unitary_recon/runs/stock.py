@@ -20,13 +20,13 @@ from ..errors import ReconstructionError
 from ..execution.results import component_results, iso_time, marginal
 from ..targets import unitary_matrix
 from ..wires import as_circuit, without_final_measurements
-from .metadata import Result, Run
+from .metadata import CircuitResult, Run
 
 _SAME_STATE = 1 - 1e-6
 """The overlap above which two states count as one."""
 
 
-def is_stock_run(results: Sequence[Result]) -> bool:
+def is_stock_run(results: Sequence[CircuitResult]) -> bool:
     """Return whether results hold stock tomography, by itself or inside a composite."""
 
     def holds(metadata: Mapping[str, Any]) -> bool:
@@ -35,7 +35,7 @@ def is_stock_run(results: Sequence[Result]) -> bool:
     return any(holds(result["metadata"]) for result in results)
 
 
-def read_stock_run(data: ExperimentData, results: Sequence[Result]) -> Run:
+def read_stock_run(data: ExperimentData, results: Sequence[CircuitResult]) -> Run:
     """Return the records of the one tomography in some data, with its circuit as the target.
 
     As in the stock analysis, qubit i of the unitary enters on the i-th prepared qubit and leaves
@@ -85,7 +85,7 @@ def _arguments(experiment: Any) -> dict[str, Any]:
 
 
 def _tomography_records(
-    results: Sequence[Result], arguments: Mapping[str, Any], metadata: Mapping[str, Any]
+    results: Sequence[CircuitResult], arguments: Mapping[str, Any], metadata: Mapping[str, Any]
 ) -> list[dict[str, Any]]:
     first = results[0]["metadata"]
     if first.get("cond_clbits"):
@@ -145,7 +145,7 @@ def _letter(circuit: QuantumCircuit, name: str) -> str:
 
 
 def _calibration_records(
-    results: Sequence[Result], metadata: Mapping[str, Any], measured: Sequence[int] | None
+    results: Sequence[CircuitResult], metadata: Mapping[str, Any], measured: Sequence[int] | None
 ) -> list[dict[str, Any]]:
     """Return the circuits of a readout experiment as calibrations of the measured qubits."""
     if "state_label" not in results[0]["metadata"]:

@@ -16,7 +16,7 @@ import numpy as np
 from ..core.setting import SETTING_FIELDS, Setting, needs_sequences
 from ..device import Pair, parse_pair, qubits_text
 from ..errors import ReconstructionError
-from .metadata import Result, check_version, outcome_digits
+from .metadata import CircuitResult, check_version, outcome_digits
 
 SURVEY_KEY = "unitary_recon_survey"
 """In circuit metadata it holds the metadata's version, in experiment metadata the plans."""
@@ -37,7 +37,7 @@ def survey_version(plan: Iterable[Setting]) -> int:
     return _VERSION if needs_sequences(plan) else 1
 
 
-def read_outline(results: Sequence[Result]) -> dict[str, Any]:
+def read_outline(results: Sequence[CircuitResult]) -> dict[str, Any]:
     """Return the outline that all results share, or refuse them."""
     check_version(results, SURVEY_KEY, _VERSION, "GateSurvey")
     outlines = [json.loads(text) for text in {result["metadata"]["outline"] for result in results}]
@@ -50,8 +50,8 @@ def read_outline(results: Sequence[Result]) -> dict[str, Any]:
 
 
 def results_by_pair(
-    results: Iterable[Result], outline: Mapping[str, Any]
-) -> Iterator[tuple[Pair, Mapping[str, Any], list[Result]]]:
+    results: Iterable[CircuitResult], outline: Mapping[str, Any]
+) -> Iterator[tuple[Pair, Mapping[str, Any], list[CircuitResult]]]:
     """Yield each pair, its batch, and its share of the results in the form of a single run's."""
     by_batch = defaultdict(list)
     for result in results:
@@ -70,7 +70,7 @@ def results_by_pair(
             yield pair, batch, shares
 
 
-def _share(result: Result, row: np.ndarray, shared: Mapping[str, Any]) -> Result:
+def _share(result: CircuitResult, row: np.ndarray, shared: Mapping[str, Any]) -> CircuitResult:
     metadata = result["metadata"]
     own = {name: metadata[name] for name in (*_OWN_FIELDS, "time") if name in metadata}
     counts = {key: count for key, count in zip(_OUTCOMES, row.tolist(), strict=True) if count}

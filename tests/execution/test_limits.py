@@ -126,7 +126,7 @@ def test_jobs_are_split_by_their_true_size(tmp_path, monkeypatch):
     estimate = ibm.payload_bytes(list(map(CompactCircuit.of, survey.circuits()))).sum()
     assert whole.size < estimate < 2.5 * whole.size
     client.max_bytes = whole.size // 2
-    monkeypatch.setattr(ibm, "IBM_LIMITS", ibm.Limits(payload_bytes=client.max_bytes))
+    monkeypatch.setattr(sampler_place, "IBM_LIMITS", ibm.Limits(payload_bytes=client.max_bytes))
     assert 3 <= len(survey.submit(shots=1)) <= 7
 
 

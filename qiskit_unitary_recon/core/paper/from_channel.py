@@ -8,18 +8,19 @@ import numpy as np
 from .closed_form import ClosedForm, Output, from_choi, from_mixed, from_pure
 
 
-def pure(images: np.ndarray, weights: np.ndarray) -> ClosedForm:
+def pure(images: np.ndarray, weights: np.ndarray | None) -> ClosedForm:
     """Read the unitary off the outputs of the d basis states and rho_P."""
     return from_pure(_basis_outputs(images), _phase_output(images))
 
 
-def mixed(images: np.ndarray, weights: np.ndarray) -> ClosedForm:
+def mixed(images: np.ndarray, weights: np.ndarray | None) -> ClosedForm:
     """Read the unitary off the outputs of rho_B and rho_P."""
+    assert weights is not None
     mixed_output = Output(np.einsum("i,iiab->ab", weights, images))
     return from_mixed(mixed_output, _phase_output(images), weights, _basis_outputs(images))
 
 
-def choi(images: np.ndarray, weights: np.ndarray) -> ClosedForm:
+def choi(images: np.ndarray, weights: np.ndarray | None) -> ClosedForm:
     """Read the unitary off the Choi matrix."""
     matrix = images.transpose(0, 2, 1, 3).reshape(len(images) ** 2, -1)
     return from_choi(matrix, [*_basis_outputs(images), _phase_output(images)])

@@ -1,7 +1,7 @@
 """The fit of one block of a layer: that of a single gate, with its neighbours' signs."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +14,6 @@ from ..findings import Findings
 from .shares import BlockCounts
 
 
-class BlockTask(NamedTuple):
-    """All that another process needs in order to analyse a block."""
-
-    share: BlockCounts
-    target: np.ndarray
-    num_terms: int
-    """Of the whole layer. Significance allows for all of them."""
-    metadata: dict[str, Any]
-
-
 @dataclass(frozen=True)
 class BlockFindings:
     """A block's own terms, and its ZZ with each neighbour as seen from its side."""
@@ -33,9 +23,10 @@ class BlockFindings:
     """By its own qubit and the neighbour."""
 
 
-def analyse_block(task: BlockTask) -> BlockFindings:
-    """Return what a block's counts show, or raise `ReconstructionError`."""
-    share, target, num_terms, metadata = task
+def analyse_block(
+    num_terms: int, share: BlockCounts, target: np.ndarray, metadata: dict[str, Any]
+) -> BlockFindings:
+    """Return what a block's counts show. Significance allows for the layer's ``num_terms``."""
     if share.counts is None:
         raise ReconstructionError(" ".join(["None of its circuits has counts.", *share.notes]))
     data = TomographyData(share.counts, AMPLIFIED.name, metadata=metadata)

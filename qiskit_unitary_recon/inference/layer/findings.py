@@ -15,12 +15,13 @@ from ...data.layer_data import LayerData
 from ...device import Device, named, qubits_text
 from ...layer import IDLE_QUBIT, Layer, Term
 from ...values import Value, deviation, nominal
+from ..correction import KINDS, removed_by
 from ..findings import Findings
 from ..origin import Origin, origin_of
 from .blocks import BlockFindings
-from .terms import LayerTerms, count_terms, gather_terms, infidelity
+from .terms import count_terms, gather_terms, infidelity
 
-INSIDE, IDLING, BETWEEN = "inside gates", "on idle qubits", "between them"
+INSIDE, ON_IDLE_QUBITS, BETWEEN = "inside gates", "on idle qubits", "between them"
 _LAYERS_IN_A_CIRCUIT = 100
 """About as many as today's devices can run."""
 
@@ -110,28 +111,30 @@ def layer_findings(
 ) -> LayerFindings:
     """Gather the fits of a layer's blocks, with the ``couplers`` between qubits that work."""
     layer, results = data.layer, {block: fit.findings for block, fit in fits.items()}
-    terms = gather_terms(fits, couplers, count_terms(layer.targets, layer.blocks.couplers))
+    fields = gather_terms(fits, couplers, count_terms(layer.targets, layer.blocks.couplers))
+    terms, correctable = fields["error_terms"], fields["correctable_terms"]
     bad = {block: own.warnings[0] for block, own in results.items() if own.quality == "bad"}
     failures = dict(sorted({**failures, **bad}.items()))
     idle = {block for block, name in layer.names.items() if name == IDLE_QUBIT}
-    places = {term: IDLING if term[1] in idle else INSIDE for term in terms.values}
-    places |= dict.fromkeys(terms.between, BETWEEN)
+    places = dict.fromkeys(idle, ON_IDLE_QUBITS) | dict.fromkeys(couplers, BETWEEN)
+    notes = (*_of_failures(failures), *data.warnings, *_of_couplers(fields["disagreements"]))
     return LayerFindings(
         layer=layer,
-        error_terms=terms.values,
-        significant_terms=terms.significant,
-        correctable_terms=terms.correctable,
-        coherent_error=infidelity(terms.values.values()),
+        **fields,
+        coherent_error=infidelity(terms.values()),
         coherent_parts={
-            place: infidelity([h for term, h in terms.values.items() if places[term] == place])
-            for place in (INSIDE, IDLING, BETWEEN)
+            place: infidelity(
+                [h for term, h in terms.items() if places.get(term[1], INSIDE) == place]
+            )
+            for place in (INSIDE, ON_IDLE_QUBITS, BETWEEN)
         },
-        remaining_error={kind: _remaining_error(terms, kind) for kind in ("z", "local", "full")},
-        quality="good" if terms.values else "bad",
-        warnings=(*_of_failures(failures), *data.warnings, *_of_couplers(terms), *_of(results)),
+        remaining_error={
+            kind: _remaining_error(terms, removed_by(kind, correctable)) for kind in KINDS
+        },
+        quality="good" if terms else "bad",
+        warnings=(*notes, *_of(results)),
         blocks=results,
         failures=failures,
-        disagreements=terms.disagreements,
         device=data.device,
         metadata=dict(data.metadata),
         origin=origin_of(
@@ -142,16 +145,9 @@ def layer_findings(
     )
 
 
-def removed_by(kind: str, correctable: tuple[Term, ...]) -> list[Term]:
-    """Return the terms that a kind of correction removes."""
-    allowed = {"z": ("Z",), "local": ("X", "Y", "Z")}.get(kind)
-    return [term for term in correctable if allowed is None or term[0] in allowed]
-
-
-def _remaining_error(terms: LayerTerms, kind: str) -> Value:
-    removed = set(removed_by(kind, terms.correctable))
-    kept = [h for term, h in terms.values.items() if term not in removed]
-    return infidelity(kept, [terms.values[term] for term in removed])
+def _remaining_error(terms: Mapping[Term, Value], removed: list[Term]) -> Value:
+    kept = [h for term, h in terms.items() if term not in removed]
+    return infidelity(kept, [terms[term] for term in removed])
 
 
 def _of_failures(failures: Mapping[Block, str]) -> list[str]:
@@ -164,12 +160,12 @@ def _of_failures(failures: Mapping[Block, str]) -> list[str]:
     ]
 
 
-def _of_couplers(terms: LayerTerms) -> list[str]:
-    if not terms.disagreements:
+def _of_couplers(disagreements: Mapping[Coupler, tuple[float, float]]) -> list[str]:
+    if not disagreements:
         return []
-    pair, sides = max(terms.disagreements.items(), key=lambda item: abs(item[1][0] - item[1][1]))
+    pair, sides = max(disagreements.items(), key=lambda item: abs(item[1][0] - item[1][1]))
     return [
-        f"The two measurements of the ZZ disagree on {named(list(terms.disagreements), 5)}: qubit "
+        f"The two measurements of the ZZ disagree on {named(list(disagreements), 5)}: qubit "
         f"{pair[0]} sees {1e3 * sides[0]:+.3g} mrad, and qubit {pair[1]} sees "
         f"{1e3 * sides[1]:+.3g}. That can come from a coupling that is no ZZ, a qubit that does "
         "not stay at rest, or drift. The error bars hold both values."

@@ -1,7 +1,7 @@
 """The terms of a whole layer, from the fits of its blocks."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +11,6 @@ from ...core.significance import significance_threshold
 from ...layer import Term
 from ...values import Value, deviation, nominal, value
 from .blocks import BlockFindings
-
-
-@dataclass(frozen=True)
-class LayerTerms:
-    """The h of the layer exp(-i sum h P) T, for the blocks and couplers that could be measured."""
-
-    values: dict[Term, Value]
-    significant: tuple[Term, ...]
-    """Largest first."""
-    correctable: tuple[Term, ...]
-    between: tuple[Term, ...]
-    """Those that join two blocks."""
-    disagreements: dict[Coupler, tuple[float, float]]
-    """The couplers whose two sides do not agree, with what the lower and the higher qubit saw."""
 
 
 def term_of(label: str, block: Block) -> Term:
@@ -40,8 +26,8 @@ def count_terms(blocks: Collection[Block], couplers: Collection[Coupler]) -> int
 
 def gather_terms(
     fits: Mapping[Block, BlockFindings], couplers: Collection[Coupler], num_terms: int
-) -> LayerTerms:
-    """Return the terms of the good fits, with the two measurements of each ZZ combined."""
+) -> dict[str, Any]:
+    """Return the `LayerFindings` on terms, with the two measurements of each ZZ combined."""
     good = {block: fit for block, fit in fits.items() if fit.findings.quality == "good"}
     values: dict[Term, Value] = {}
     significant, correctable = [], []
@@ -51,11 +37,11 @@ def gather_terms(
         significant += [term_of(label, block) for label in own.significant_terms]
         correctable += [term_of(label, block) for label in own.correctable_terms]
     shifts = {pair: shift for fit in good.values() for pair, shift in fit.shifts.items()}
-    between, disagreements = [], {}
+    disagreements = {}
     for pair in couplers:
         if not (sides := [shifts[own] for own in (pair, pair[::-1]) if own in shifts]):
             continue
-        between.append(term := ("ZZ", pair))
+        term = ("ZZ", pair)
         values[term], agree = _combined(sides, len(couplers))
         if not agree:
             disagreements[pair] = sides[0][0], sides[1][0]
@@ -66,10 +52,12 @@ def gather_terms(
     def by_size(terms: list[Term]) -> tuple[Term, ...]:
         return tuple(sorted(terms, key=lambda term: -abs(nominal(values[term]))))
 
-    ordered = dict(sorted(values.items(), key=lambda item: item[0][::-1]))
-    return LayerTerms(
-        ordered, by_size(significant), by_size(correctable), tuple(between), disagreements
-    )
+    return {
+        "error_terms": dict(sorted(values.items(), key=lambda item: item[0][::-1])),
+        "significant_terms": by_size(significant),
+        "correctable_terms": by_size(correctable),
+        "disagreements": disagreements,
+    }
 
 
 def _combined(sides: list[Measured], num_couplers: int) -> tuple[Value, bool]:

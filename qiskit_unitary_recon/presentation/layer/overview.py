@@ -10,7 +10,8 @@ import numpy as np
 from ...core.layers import Block, Coupler
 from ...core.significance import FALSE_ALARM_RATE
 from ...device import named, qubits_text
-from ...inference.layer.findings import LayerFindings, removed_by
+from ...inference.correction import removed_by
+from ...inference.layer.findings import LayerFindings
 from ...inference.layer.terms import term_of
 from ...inference.outlook import MORE_SHOTS, NextRun, qpu_seconds
 from ...layer import IDLE_QUBIT, Term, term_text

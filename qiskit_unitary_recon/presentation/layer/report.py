@@ -11,7 +11,7 @@ from ..citation import method_note
 from ..elements import DeviceMap, Element, Medium, Note, Panel, Report, Sentences, Verdict
 from ..formats import anchor, note_text, rough_text
 from ..outlook import UNSEEN
-from ..parts import MOST_ROWS, details, reason_table, warnings_among
+from ..parts import MOST_ROWS, Overview, details, reason_table, warnings_among
 from . import overview
 
 if TYPE_CHECKING:
@@ -24,11 +24,9 @@ _MOST_IN_TEXT = 10
 def layer_report(result: LayerFindings, medium: Medium) -> Report:
     """Return the verdict and the worst terms; for a page also the map and every block."""
     title, most = overview.title(result), MOST_ROWS if medium == "page" else _MOST_IN_TEXT
-    good = {block: own for block, own in result.blocks.items() if block not in result.failures}
-    off = [block for block in good if good[block].significant_terms]
-    off.sort(key=lambda block: -nominal(good[block].coherent_error or 0))
-    noisiest = sorted(good, key=lambda block: -nominal(good[block].incoherent_error or 0))
-    worst = list(dict.fromkeys([*off, *noisiest]))
+    # The backend's errors are those of gates that run alone, so they are not shown beside these.
+    blocks = Overview(result.blocks, failures=result.failures)  # type: ignore[arg-type]
+    good, worst = blocks.good, list(dict.fromkeys([*blocks.off, *blocks.noisiest]))
     name = "Gates and idle qubits" + f": the worst {most} of {len(good):,}" * (len(good) > most)
     top = _verdict(result)
     warnings = warnings_among(
@@ -62,7 +60,7 @@ def layer_report(result: LayerFindings, medium: Medium) -> Report:
         limits,
         *ending,
         *(replace(table, is_folded=True) for table in rest),
-        *details(result.blocks, result.failures, off, {}),
+        *details(blocks),
     ]
     return Report(title, elements)
 
@@ -71,8 +69,9 @@ def layer_map(result: LayerFindings) -> "Figure":
     """Return the layer, coloured by the error of each block and by the ZZ between them."""
     from ..device_map import draw_map
 
-    subtitle = f"{overview.title(result)}. Errors are process infidelities."
-    return draw_map(result.device, _panels(result), overview.headline(result), subtitle)
+    return draw_map(
+        result.device, _panels(result), overview.headline(result), overview.title(result)
+    )
 
 
 def _verdict(result: LayerFindings) -> Verdict:

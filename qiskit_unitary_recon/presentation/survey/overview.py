@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.significance import FALSE_ALARM_RATE
-from ...data.by_pair import ByPair
 from ...device import Pair, named, qubits_text
 from ...inference.findings import Findings
 from ...inference.outlook import next_run
@@ -17,6 +16,7 @@ from ..citation import origin_facts
 from ..elements import Row, Table
 from ..formats import mrad_text, note_text, percent_cell, percent_text, provenance
 from ..outlook import CROSSTALK, run_text
+from ..parts import Overview, size
 from ..verdict import held_back, nothing_found
 
 PROCESS_PER_AVERAGE = 5 / 4
@@ -26,47 +26,6 @@ UNITS = (
     "shown times 5/4. A term h is a rotation by 2h, and the pair's first qubit is on the right."
 )
 _LEADING_TERMS = 2
-
-
-class Overview(ByPair[Findings]):
-    """The results of a survey, sorted in the ways that its report needs."""
-
-    @property
-    def good(self) -> dict[Pair, Findings]:
-        """The results that can be used."""
-        return {pair: own for pair, own in self.items() if own.quality == "good"}
-
-    @property
-    def off(self) -> list[Pair]:
-        """The good pairs with a significant term, the largest coherent error first."""
-        sizes = {p: size(r.coherent_error) for p, r in self.good.items() if r.significant_terms}
-        return sorted(sizes, key=lambda pair: -sizes[pair])
-
-    @property
-    def noisiest(self) -> list[Pair]:
-        """The good pairs, the largest incoherent error first."""
-        return sorted(self.good, key=lambda pair: -size(self[pair].incoherent_error))
-
-    @property
-    def median(self) -> Findings | None:
-        """The good result with the median incoherent error."""
-        return self[pairs[len(pairs) // 2]] if (pairs := self.noisiest) else None
-
-    @property
-    def unusable(self) -> dict[Pair, str]:
-        """The pairs that were measured but have no result to use, each with the reason."""
-        bad = {p: f"Quality bad. {r.warnings[0]}" for p, r in self.items() if r.quality == "bad"}
-        return dict(sorted({**self.failures, **bad}.items()))
-
-    def reported(self, pair: Pair) -> float | None:
-        """Return the backend's error as a process infidelity."""
-        error = self.device.reported_errors.get(pair)
-        return None if error is None else PROCESS_PER_AVERAGE * error
-
-
-def size(number: Value | None) -> float:
-    """Return a number without its uncertainty, and 0 if it is unknown."""
-    return 0.0 if number is None else nominal(number)
 
 
 def title(survey: Overview) -> str:
@@ -157,7 +116,7 @@ def pair_table(survey: Overview, name: str, pairs: Sequence[Pair]) -> Table:
     rows: list[Row] = []
     for pair in pairs:
         result = survey[pair]
-        errors = (result.coherent_error, result.incoherent_error, survey.reported(pair))
+        errors = (result.coherent_error, result.incoherent_error, reported(survey, pair))
         removed = " ".join(rz_terms(result))
         terms = (_terms(result), removed, percent_cell(after_rz(result)) if removed else "")
         rows.append((qubits_text(pair), *map(percent_cell, errors), *(terms if off else ())))
@@ -178,3 +137,9 @@ def _terms(result: Findings) -> str:
     ]
     more = len(result.significant_terms) - len(shown)
     return ", ".join(shown) + f", {more} more" * bool(more)
+
+
+def reported(survey: Overview, pair: Pair) -> float | None:
+    """Return the backend's error as a process infidelity."""
+    error = survey.device.reported_errors.get(pair)
+    return None if error is None else PROCESS_PER_AVERAGE * error

@@ -8,18 +8,8 @@ from ...values import deviation
 from ..citation import method_note
 from ..elements import DeviceMap, Element, Medium, Note, Panel, Report, Table, Verdict
 from ..formats import anchor
-from ..parts import MOST_ROWS, details, reason_table, warnings_among
-from .overview import (
-    UNITS,
-    Overview,
-    advice,
-    cautions,
-    design_table,
-    headline,
-    pair_table,
-    size,
-    title,
-)
+from ..parts import MOST_ROWS, Overview, details, reason_table, size, warnings_among
+from .overview import UNITS, advice, cautions, design_table, headline, pair_table, title
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,7 +41,7 @@ def survey_report(survey: Overview, medium: Medium) -> Report:
         warnings,
         *(replace(table, links=links) for table in tables),
         *ending,
-        *details(survey, survey.failures, survey.off, survey.device.reported_errors),
+        *details(survey),
     ]
     return Report(title(survey), elements)
 
@@ -60,8 +50,7 @@ def survey_map(survey: Overview) -> "Figure":
     """Return the device, coloured by coherent and by incoherent error."""
     from ..device_map import draw_map
 
-    subtitle = f"{title(survey)}. Errors are process infidelities."
-    return draw_map(survey.device, _panels(survey), headline(survey), subtitle)
+    return draw_map(survey.device, _panels(survey), headline(survey), title(survey))
 
 
 def _panels(survey: Overview) -> list[Panel]:

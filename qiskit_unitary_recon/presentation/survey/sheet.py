@@ -4,8 +4,9 @@ from typing import Any
 
 from ...device import Pair
 from ..formats import note_text, provenance
+from ..parts import Overview
 from ..sheet import value_cells
-from .overview import Overview, after_rz, rz_terms
+from .overview import after_rz, reported, rz_terms
 
 
 def records(survey: Overview) -> list[dict[str, Any]]:
@@ -30,7 +31,7 @@ def _record(survey: Overview, pair: Pair, labels: list[str], reason: str | None)
         **value_cells(result and result.coherent_error, "coherent_error"),
         **value_cells(result and result.incoherent_error, "incoherent_error"),
         "reported_error": survey.device.reported_errors.get(pair),
-        "reported_process_error": survey.reported(pair),
+        "reported_process_error": reported(survey, pair),
         "significant_terms": " ".join(result.significant_terms) if result else "",
         "rz_removes": " ".join(rz_terms(result)) if result and result.quality == "good" else "",
         **value_cells(result and after_rz(result), "coherent_error_after_rz"),

@@ -10,7 +10,7 @@ from pathlib import Path
 from qiskit import QuantumCircuit, qasm2, qasm3
 
 from ...errors import ReconstructionError
-from ...gate_names import STANDARD_GATES, standard_gate
+from ...gate_names import STANDARD_GATES, builtin, standard_gate
 from ...wires import as_circuit
 from .source import DEFINITION, STANDARD_INCLUDE, called_names, defined_gates
 
@@ -72,12 +72,9 @@ def _parse_qasm2(code: str, path: Path) -> QuantumCircuit:
     known = [dataclasses.replace(legacy["delay"], name=name) for name in delays]
     for name in _undefined(code):
         if name in legacy:
-            shape = legacy[name].num_params, legacy[name].num_qubits, legacy[name].constructor
-        elif (gate := STANDARD_GATES.get(name)) is not None:
-            shape = len(gate.params), gate.num_qubits, gate.base_class
-        else:
-            continue
-        known.append(qasm2.CustomInstruction(name, *shape, builtin=True))
+            known.append(dataclasses.replace(legacy[name], builtin=True))
+        elif name in STANDARD_GATES:
+            known.append(builtin(STANDARD_GATES[name]))
     program = "OPENQASM 2.0;" + STANDARD_INCLUDE.sub("", code)
     with explaining(f"{path} is not valid OpenQASM 2"):
         return qasm2.loads(

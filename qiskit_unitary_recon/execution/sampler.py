@@ -1,4 +1,4 @@
-"""The user's own sampler, such as one inside a ``Batch`` or a ``Session``."""
+"""A sampler as a place to run: the user's own, or ours for one of IBM's devices."""
 
 import contextlib
 import warnings
@@ -23,7 +23,7 @@ _SETUP_SECONDS_PER_QUBIT = 0.015
 """IBM's sampler starts Aer anew for each circuit, which takes 2 s on a fake of 127 qubits."""
 
 
-class UserSampler(Place):
+class SamplerPlace(Place):
     """Runs every job through a sampler whose options `check_sampler` has passed."""
 
     takes = frozenset({"seed_simulator"})
