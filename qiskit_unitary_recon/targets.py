@@ -11,6 +11,7 @@ from qiskit.circuit import BoxOp
 from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
+from .core.paulis import qubit_count
 from .core.unitaries import nearest_unitary
 from .errors import ReconstructionError
 from .gate_names import named_gate
@@ -42,7 +43,7 @@ def unitary_matrix(value: Any, num_qubits: int | None = None, name: str = "targe
             f"The {name} must be a unitary circuit, gate, Operator or matrix; this "
             f"{type(value).__name__} is not: {error}"
         ) from error
-    dimension = 2 ** (num_qubits or max(1, len(matrix).bit_length() - 1))
+    dimension = 2 ** (num_qubits or max(1, qubit_count(len(matrix))))
     if matrix.shape != (dimension, dimension):
         raise ReconstructionError(
             f"The {name} has shape {matrix.shape}, but ({dimension}, {dimension}) is needed."

@@ -7,6 +7,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import QuantumRegister, Qubit
 
+from ..core.paulis import qubit_count
 from ..core.unitaries import nearest_unitary
 from ..errors import ReconstructionError
 from ..limits import are_qubits
@@ -37,7 +38,7 @@ def kraus_operators(
 
     Qubit i of these operators enters on the wire ``inputs[i]`` and leaves on ``outputs[i]``.
     """
-    others = [wire for wire in range(len(unitary).bit_length() - 1) if wire not in outputs]
+    others = [wire for wire in range(qubit_count(len(unitary))) if wire not in outputs]
     rows = _indices(others)[:, None] + _indices(outputs)
     return unitary[rows[:, :, None], _indices(inputs)]
 

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ from qiskit.circuit import Gate
 from qiskit.providers import BackendV2
 from qiskit_aer import AerSimulator
 
+from ..core.layers import as_coupler
 from ..device import Device, Pair
 from ..errors import ReconstructionError
 from ..gate_names import STANDARD_GATES
@@ -60,7 +61,7 @@ class Couplers:
         self._gates = {name: own for name, own in two_qubit.items() if not own.is_parameterized()}
         noisy, order = noise_names(backend), [*_USUAL_GATES, *sorted(self._gates)]
         self._native = sorted(self._gates, key=lambda name: (name not in noisy, order.index(name)))
-        self._working = {_coupler(site) for own in sites.values() for site in own or ()}
+        self._working = {as_coupler(site) for own in sites.values() for site in own or ()}
         self.all = self._working | (self._faults.built if self._working else set())
         """Every coupler, the lower qubit first. It is empty where there is no coupling map."""
 
@@ -91,7 +92,7 @@ class Couplers:
             )
         if skipped and wanted is not None:
             warnings.warn(f"The pairs {list(skipped)} are left out. {faults}", stacklevel=4)
-        couplers = self.all or set(map(_coupler, gates))
+        couplers = self.all or set(map(as_coupler, gates))
         return SurveyedGates(gates, skipped, sorted(couplers), reported)
 
     def _names(self, gate: Any) -> list[str]:
@@ -119,7 +120,7 @@ class Couplers:
 
     def fault(self, name: str, site: tuple[int, ...], *, is_named: bool) -> str | None:
         """Return why a pair or a qubit is left out. One that the user named runs if it can."""
-        if len(site) == 2 and self.all and _coupler(site) not in self._working:
+        if len(site) == 2 and self.all and as_coupler(site) not in self._working:
             return f"The backend lists no gate on {list(site)}, which is out of service."
         if name and not self._has(name, site):
             return f"The backend lists no {name} on {list(site)}."
@@ -133,7 +134,7 @@ class Couplers:
             raise ReconstructionError(
                 f"{what} is out of range: {self._name} has qubits 0 to {size - 1}."
             )
-        if len(site) == 2 and self.all and _coupler(site) not in self.all:
+        if len(site) == 2 and self.all and as_coupler(site) not in self.all:
             raise ReconstructionError(
                 f"The qubits {site} are not coupled on {self._name}. Pairs are physical qubits, "
                 "and a circuit must be transpiled for the backend first."
@@ -165,7 +166,7 @@ class Couplers:
         """Return a pair in the direction in which the backend has the gate, and the gate's name."""
         names = self._names(gate)
         self.check_site(pair)
-        if not names or (self.all and _coupler(pair) not in self._working):
+        if not names or (self.all and as_coupler(pair) not in self._working):
             return pair, "", gate
         for own in (pair, pair[::-1]):
             for name in names:
@@ -178,10 +179,6 @@ class Couplers:
                         )
                     return own, name, gate
         raise ReconstructionError(f"{self._name} has no {' or '.join(names)} on {pair}.")
-
-
-def _coupler(site: Sequence[int]) -> Pair:
-    return min(site), max(site)
 
 
 def describe_device(

@@ -7,6 +7,7 @@ from typing import Any
 from qiskit.circuit import Measure
 from qiskit.providers import BackendV2
 
+from ..core.layers import as_coupler
 from ..core.sequences import PULSES
 from ..device import Pair
 from ..errors import ReconstructionError
@@ -24,7 +25,7 @@ class Faults:
         self.built: set[Pair] = set()
         """The couplers of the chip. Those that are out of service are missing from its target."""
         with contextlib.suppress(AttributeError, TypeError):  # Only IBM's backends have these.
-            self.built = {(min(own), max(own)) for own in backend.configuration().coupling_map}
+            self.built = set(map(as_coupler, backend.configuration().coupling_map))
         with contextlib.suppress(AttributeError, TypeError):
             known = backend.properties()
             self._switched_off = {(gate.gate, tuple(gate.qubits)) for gate in known.faulty_gates()}

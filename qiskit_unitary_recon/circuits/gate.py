@@ -177,8 +177,7 @@ def _wires_in_use(
         raise ReconstructionError(
             f"The circuit has {len(wires)} qubits, and the limit is {MAX_QUBITS}: it would need "
             f"2^{len(wires)} + 1 input states. Reconstruct a part on fewer qubits."
-            + hint
-            * (0 < len(active) <= MAX_QUBITS)
+            + (hint if 0 < len(active) <= MAX_QUBITS else "")
         )
     return wires
 

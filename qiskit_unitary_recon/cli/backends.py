@@ -38,9 +38,8 @@ def find_backend(arguments: Namespace) -> BackendV2:
             raise ReconstructionError("--fractional-gates applies only to IBM devices.")
         return simulators[key]()
     if key.startswith(("fake", "aer")):
-        close = difflib.get_close_matches(key, simulators, n=1, cutoff=0)[0].replace(
-            "fake", "fake_"
-        )
+        (close,) = difflib.get_close_matches(key, simulators, n=1, cutoff=0)
+        close = close.replace("fake", "fake_")
         raise ReconstructionError(f"There is no simulator {name!r}. Did you mean {close!r}?")
     try:
         return open_service().backend(name, use_fractional_gates=fractional_gates)

@@ -66,4 +66,5 @@ class Effects:
     calibration_offset: float | None = None
     """How far the calibration circuits' misreading is from that of the others, if it is."""
     pulse_errors: dict[str, dict[str, Measured]] | None = None
+    """`None` unless many records name their pulses, whose errors were then fitted too."""
     depth_estimates: tuple[DepthEstimate, ...] = ()

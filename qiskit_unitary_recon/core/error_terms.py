@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from .paulis import from_pauli, to_pauli
+from .paulis import from_pauli, pauli_matrices, to_pauli
 
 
 class ErrorGenerator:
@@ -24,16 +24,15 @@ class ErrorGenerator:
         """Return the gradient of one h_P by the delta of exp(-i sum_Q delta_Q Q) U."""
         pauli = from_pauli(np.eye(1, self._error.size, index)[0])
         rotated = self._axes.conj().T @ pauli @ self._axes
-        gradient = to_pauli(self._axes @ (self._stretch() * rotated) @ self._axes.conj().T) / len(
-            pauli
-        )
+        stretched = self._axes @ (self._stretch() * rotated) @ self._axes.conj().T
+        gradient = to_pauli(stretched) / len(pauli)
         gradient[0] = 0
         return gradient
 
     def term_jacobian(self) -> np.ndarray:
         """Return the `term_gradient` of every term but the identity's, as rows."""
         changes = self.term_map(np.eye(len(self._error), dtype=complex))
-        jacobian = changes(from_pauli(np.eye(self._error.size))).T[1:]
+        jacobian = changes(pauli_matrices(len(self._error))).T[1:]
         jacobian[:, 0] = 0
         return jacobian
 
@@ -82,5 +81,5 @@ def amplified_share(unitary: np.ndarray, depth: int) -> np.ndarray:
     triangle, axes = scipy.linalg.schur(unitary, output="complex")
     ratios = np.outer(triangle.diagonal(), triangle.diagonal().conj())
     gain = abs(np.mean(ratios[..., None] ** np.arange(depth), axis=-1)) ** 2
-    paulis = axes.conj().T @ from_pauli(np.eye(unitary.size)) @ axes
+    paulis = axes.conj().T @ pauli_matrices(len(unitary)) @ axes
     return (abs(paulis) ** 2 * gain).sum(axis=(1, 2)) / len(unitary)

@@ -90,7 +90,7 @@ def arrange_blocks(
     """Colour the blocks of diagonal gates, given each one's unitary and the device's couplers."""
     blocks = sorted(targets)
     owner = {qubit: index for index, block in enumerate(blocks) for qubit in block}
-    inside = {(min(pair), max(pair)) for pair in couplers if owner.keys() >= set(pair)}
+    inside = {as_coupler(pair) for pair in couplers if owner.keys() >= set(pair)}
     between = sorted((a, b) for a, b in inside if owner[a] != owner[b])
     graph = rustworkx.PyGraph(multigraph=False)
     graph.add_nodes_from(blocks)
@@ -135,3 +135,8 @@ class LayerShots:
     counts: np.ndarray
     order: float | None = None
     """When it ran, in any unit."""
+
+
+def as_coupler(site: Sequence[int]) -> Coupler:
+    """Return two qubits with the lower first."""
+    return min(site), max(site)

@@ -41,8 +41,6 @@ class Estimate:
     """Whether a quite different unitary explains the counts as well."""
     left_out: LeftOut = field(default_factory=LeftOut)
     effects: Effects = field(default_factory=Effects)
-    has_pulses: bool = False
-    """Whether many records name their pulses, whose errors were then fitted too."""
 
 
 def estimate(
@@ -71,7 +69,7 @@ def estimate(
     ambiguous = mirrored or any(_is_rival(plain_fit(best), other) for other in others)
     best, left_out = add_longer_circuits(counts, best)
     fit, effects = summarise(*refine(best))
-    return Estimate(fit, ambiguous, left_out, effects, best.model.counts.has_pulses)
+    return Estimate(fit, ambiguous, left_out, effects)
 
 
 def _has_mirror_image(counts: Counts) -> bool:

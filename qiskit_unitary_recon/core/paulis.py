@@ -107,3 +107,9 @@ def measured_paulis(bases: np.ndarray) -> np.ndarray:
     """Return the Paulis that each setting measures, in the order of `walsh`: (S, n) to (S, d)."""
     num_qubits = bases.shape[-1]
     return ((bases + 1) * 4 ** np.arange(num_qubits)[::-1]) @ digits(2, num_qubits).T
+
+
+@cache
+def pauli_matrices(dimension: int) -> np.ndarray:
+    """Return every Pauli in index order, shape (d^2, d, d). Callers share the array."""
+    return from_pauli(np.eye(dimension**2))

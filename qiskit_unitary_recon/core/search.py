@@ -8,7 +8,7 @@ Levenberg and Marquardt's.
 import numpy as np
 
 from .counts import KETS, Counts, product_states
-from .paulis import from_pauli, kron
+from .paulis import kron, pauli_matrices
 from .unitaries import rotation
 
 _ITERATIONS = 40
@@ -22,7 +22,7 @@ _MOST_CONTRAST = 0.99
 def search_unitaries(single: Counts, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the local optimum near each start, shape (S, d, d), and its cost."""
     size = single.table.shape[1]
-    inputs, paulis = product_states(single.preps), from_pauli(np.eye(size**2)[1:])
+    inputs, paulis = product_states(single.preps), pauli_matrices(size)[1:]
     bases, index = np.unique(single.bases, axis=0, return_inverse=True)
     bras = np.array([kron(KETS.conj().reshape(3, 2, 2)[basis]) for basis in bases])[index]
     turned = (bras[:, None] @ paulis).transpose(0, 3, 2, 1).reshape(len(bras), size, -1)

@@ -136,9 +136,8 @@ class ApplyCorrections(TransformationPass):
         return starting_in_0(items, qubits, width, is_laid_out) if qubits else None
 
     def _start_times(self, dag: DAGCircuit) -> dict[DAGOpNode, float] | None:
-        if (given := self.property_set.pop(_START_TIMES, None)) and len(given) == len(
-            dag.op_nodes()
-        ):
+        given = self.property_set.pop(_START_TIMES, None)
+        if given and len(given) == len(dag.op_nodes()):
             return dict(zip(dag.op_nodes(), given, strict=True))
         return self.property_set["node_start_time"]
 

@@ -62,10 +62,8 @@ class GateCorrections:
             for terms in (removal.before, removal.after)
         )
         gain = removal.further_gain + sum(size**2 for size in removal.after.values())
-        cost, warning = (
-            self._cost([step for step in after if not step.is_phase], gate, result),
-            None,
-        )
+        cost = self._cost([step for step in after if not step.is_phase], gate, result)
+        warning = None
         if cost > gain:
             warning = (
                 f"The gates that correct {use_text((gate.name, qubits))} have errors of their own, "

@@ -115,10 +115,8 @@ class UnitaryReconstruction(ReconstructionExperiment):
         """Return a new run. The circuits are chosen once for each design, also across copies."""
         given = self.transpile_options
         options = {name: given[name] for name in TRANSPILE_OPTIONS if name in given}
-        compiled, design = (
-            compiler(self._gate, backend, **options),
-            self._design(self.experiment_options),
-        )
+        compiled = compiler(self._gate, backend, **options)
+        design = self._design(self.experiment_options)
         if design.is_auto and backend is not None:
             design = design.for_errors([compiled().reported_error])
         key = (

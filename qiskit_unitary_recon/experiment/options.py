@@ -154,9 +154,7 @@ def _check_size(design: Design, num_qubits: int) -> None:
     method, limit = design.method, design.method.max_qubits
     circuits = design.count_circuits(num_qubits)
     if num_qubits > limit:
-        size = f": on {num_qubits} it would take {circuits:,} circuits" * (
-            method.inputs is not None
-        )
+        size = f": on {num_qubits} it would take {circuits:,} circuits" if method.inputs else ""
         raise ReconstructionError(
             f"The {method.name!r} method is limited to {limit} qubits{size}. method='pure' takes "
             f"{PURE.count_circuits(num_qubits):,} circuits."

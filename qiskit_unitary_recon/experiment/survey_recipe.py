@@ -59,10 +59,8 @@ class SurveyRecipe(Recipe):
         recipes = {}
         for pairs in self.kinds:
             errors = (compiled[p]().reported_error for p in progress("Compiling", pairs, "pair"))
-            design, target = (
-                self.design.for_errors(errors),
-                gates[pairs[0]].target_matrix("default"),
-            )
+            design = self.design.for_errors(errors)
+            target = gates[pairs[0]].target_matrix("default")
             plan = design.plan(2, target)
             for p in pairs:
                 recipes[p] = GateRecipe(gates[p], design, plan, target, self.backend, compiled[p])

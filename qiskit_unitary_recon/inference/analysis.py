@@ -7,7 +7,7 @@ import numpy as np
 from qiskit.quantum_info import Operator
 
 from ..core.methods import Method
-from ..core.paulis import from_pauli, qubit_count
+from ..core.paulis import pauli_matrices, qubit_count
 from ..core.threads import serial_blas
 from ..core.unitaries import align_phase
 from ..data import TomographyData
@@ -134,6 +134,6 @@ def _noise_fields(estimates: Estimates, unitary: np.ndarray) -> dict[str, Any]:
 def _element_uncertainty(unitary: np.ndarray, covariance: np.ndarray | None) -> np.ndarray | None:
     if covariance is None:
         return None
-    changes = (from_pauli(np.eye(unitary.size)) @ unitary).reshape(unitary.size, -1)
+    changes = (pauli_matrices(len(unitary)) @ unitary).reshape(unitary.size, -1)
     variances = (changes.conj() * (covariance @ changes)).sum(axis=0).real
     return np.sqrt(variances).reshape(unitary.shape)

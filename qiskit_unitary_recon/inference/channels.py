@@ -10,6 +10,7 @@ from qiskit.quantum_info import SuperOp
 
 from ..core.methods import METHODS
 from ..core.paper.from_channel import unitarity
+from ..core.paulis import qubit_count
 from ..errors import ReconstructionError
 from ..limits import MAX_QUBITS_CHANNEL, check_choice, weights_for
 from ..targets import unitary_matrix
@@ -31,7 +32,7 @@ def analyse_channel(
     images = _images(channel)
     dimension = len(images)
     if target is not None:
-        target = unitary_matrix(target, dimension.bit_length() - 1)
+        target = unitary_matrix(target, qubit_count(dimension))
     form = method.construction.from_channel(images, weights_for(method, weights, dimension))
     estimates = Estimates(
         unitary=form.unitary,

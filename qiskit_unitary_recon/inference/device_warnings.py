@@ -16,6 +16,8 @@ from .memory import memory_caution
 _NOTABLE_MISFIT = 1.4
 """Times the shot noise. Less than this only widens the error bars."""
 
+_UNFITTED_PULSES = " Faulty pulses do this too, and method='amplified' fits them."
+
 
 def device_faults(effects: Effects) -> list[str]:
     """Return the effects that spoil a fit."""
@@ -162,8 +164,7 @@ def _unexplained(effects: Effects, misfit: Misfit) -> str | None:
         f"Circuits{where * bool(factors)} scatter up to {factor:.1f} times more than shot noise "
         "explains, and the error bars are wider for it. That can come from drift, crosstalk, a "
         "nearby defect or leakage. More shots will not help, but a shorter run sees less drift."
-        + " Faulty pulses do this too, and method='amplified' fits them."
-        * (not effects.pulse_errors)
+        + ("" if effects.pulse_errors else _UNFITTED_PULSES)
         + " Where the gate is not used at all, the fault lies in the pulses." * (0 in factors)
     )
 

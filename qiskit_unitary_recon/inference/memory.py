@@ -57,21 +57,19 @@ def memory_caution(effects: Effects) -> str | None:
         False: "a tail of the gate's own pulse, or heating",
     }
     likely = ", or ".join(dict.fromkeys(causes[context.qubit >= 0] for context in effects.memory))
-    lasting = any(context.after == AFTER_PAUSE for context in effects.memory)
+    is_lasting = any(context.after == AFTER_PAUSE for context in effects.memory)
+    slot = "one idle slot, which does not outlast the memory" if is_lasting else "one idle slot"
     return (
         f"The gate has memory. Its terms differ {seen}. That can come from {likely}. The error "
-        "terms are those after one idle slot"
-        + ", which does not outlast the memory"
-        * lasting
-        + ", and a correction removes only those that hold in every context. Leave a longer gap "
-        "before the gate, or reshape the pulses."
+        f"terms are those after {slot}, and a correction removes only those that hold in every "
+        "context. Leave a longer gap before the gate, or reshape the pulses."
     )
 
 
 def untold_memory(estimates: Estimates, selection: Selection) -> str | None:
     """Return a caution for cycles that have no idle slot, and so take memory for pulse errors."""
     fitted, counts = estimates.reported_fit, selection.counts
-    if fitted is None or not fitted.has_pulses or counts.spells_pulses.any():
+    if fitted is None or fitted.effects.pulse_errors is None or counts.spells_pulses.any():
         return None
     if _context(fitted.effects.back_to_back) != PARTLY_SPACED:
         return None

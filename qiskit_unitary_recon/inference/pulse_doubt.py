@@ -21,7 +21,9 @@ def doubt_pulses(terms: Terms, fitted: Estimate) -> tuple[tuple[str, ...], list[
     """
     threshold, shares = significance_threshold(len(terms.values)), amplified_terms(fitted)
     exposed = [
-        label for label in terms.significant if label not in shares and not fitted.has_pulses
+        label
+        for label in terms.significant
+        if label not in shares and fitted.effects.pulse_errors is None
     ]
 
     def explained_by(size: float) -> list[str]:

@@ -96,7 +96,7 @@ def amplified_terms(result: Estimate) -> dict[str, float]:
         return {}
     unitary, depth = result.fit.unitary, estimates[-1].depth
     labels = pauli_labels(qubit_count(len(unitary)))[1:]
-    if result.has_pulses:
+    if result.effects.pulse_errors is not None:
         return dict.fromkeys(labels, 1.0)
     # Even a term that is echoed away keeps a remainder of up to one application.
     shares = amplified_share(unitary, depth).clip(0, 1)

@@ -63,10 +63,8 @@ def draw_history(comparison: Changes) -> Figure:
     sizes, bars = _in_mrad([term for terms in history.values() for term in terms])
     span = 1.1 * np.array([min(0, np.nanmin(sizes - bars)), max(1e-6, np.nanmax(sizes + bars))])
     for index, (name, terms) in enumerate(history.items()):
-        axes, colour = (
-            figure.add_subplot(grid[index]),
-            SIGNIFICANT if name in comparison.changed else "0.45",
-        )
+        axes = figure.add_subplot(grid[index])
+        colour = SIGNIFICANT if name in comparison.changed else "0.45"
         axes.errorbar(places, *_in_mrad(terms), color=colour, marker="o", markersize=4, linewidth=1)
         axes.axhline(0, color="k", linewidth=0.6)
         if name not in comparison.changed:

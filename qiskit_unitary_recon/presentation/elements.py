@@ -85,7 +85,7 @@ class DeviceMap(NamedTuple):
     device: Device
     panels: Sequence[Panel]
     description: str
-    links: Mapping[str, str]
+    links: Mapping[str, str] = {}
     """The name and the address of each part that can be chosen."""
 
 

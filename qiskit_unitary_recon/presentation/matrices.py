@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import SubFigure
 
+from ..core.paulis import qubit_count
 from ..core.significance import significance_threshold
 from ..inference.findings import Findings
 from .formats import complex_text
@@ -66,7 +67,7 @@ def _write(axes: Axes, x: float, y: float, text: str, **style: object) -> None:
 
 
 def _draw_matrix(axes: Axes, place: int, matrix: np.ndarray, scale: float, title: str) -> None:
-    left, num_qubits = _LEFT + place * _STEP, len(matrix).bit_length() - 1
+    left, num_qubits = _LEFT + place * _STEP, qubit_count(len(matrix))
     shown = _strongest(matrix) / scale
     edges = np.linspace(0, _SIDE, len(shown) + 1)
     axes.pcolormesh(left + edges, _BOTTOM + edges[::-1], _colours(shown), rasterized=num_qubits > 4)
@@ -109,7 +110,7 @@ def _colours(matrix: np.ndarray) -> np.ndarray:
 
 def _label_states(axes: Axes, across: np.ndarray, down: np.ndarray, left: float | None) -> None:
     """Name the inputs below a matrix, and the outputs beside it if ``left`` is its edge."""
-    num_qubits = len(across).bit_length() - 1
+    num_qubits = qubit_count(len(across))
     style = {"size": 9 if num_qubits < 3 else 7 if num_qubits < 7 else 5.5, "family": "monospace"}
     step = 1 if num_qubits <= 3 else len(across) // 4
     for state in range(0, len(across), step):

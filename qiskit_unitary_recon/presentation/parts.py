@@ -1,15 +1,16 @@
 """What the reports of a survey and of a layer share, since both hold the results of many gates."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 from ..core.significance import FALSE_ALARM_RATE
 from ..data.by_pair import ByPair
 from ..device import Pair, qubits_text
 from ..inference.findings import Findings
 from ..values import Value, nominal
-from .elements import Detail, Sentences, Table, Verdict
+from .elements import Detail, DeviceMap, Element, Report, Sentences, Table, Verdict
 from .formats import anchor, note_text
 from .report import gate_elements
 
@@ -75,7 +76,7 @@ def warnings_among(warnings: Sequence[str], num_results: int, noun: str) -> Sent
     return Sentences("Warnings", sentences, "! ")
 
 
-def details(results: Overview) -> Iterator[Detail]:
+def _details(results: Overview) -> Iterator[Detail]:
     """Yield the report of each gate by its qubits, with a figure for the worst."""
     failures = results.failures
     for qubits in sorted({*results, *failures}):
@@ -90,3 +91,23 @@ def details(results: Overview) -> Iterator[Detail]:
             facts += f" The backend lists an average gate infidelity of {listed:.3g}."
         noun = {1: "Qubit", 2: "Pair"}.get(len(qubits), "Qubits")
         yield Detail(anchor(qubits), f"{noun} {qubits_text(qubits)}", facts, elements)
+
+
+def device_verdict(results: Overview, headline: str, advice: list[str], is_off: bool) -> Verdict:
+    """Return a verdict that is bad with no good result, and off where any is lacking."""
+    tone: Literal["off", "fine"] = "off" if is_off or results.unusable else "fine"
+    return Verdict(headline, tone if results.good else "bad", advice)
+
+
+def brief_report(title: str, top: Verdict, below: Sequence[Element]) -> Report:
+    """Return a report for a terminal or a notebook, in which the verdict carries the title."""
+    return Report(title, [top._replace(headline=f"{title}\n{top.headline}"), *below])
+
+
+def device_page(
+    title: str, top: Verdict, results: Overview, view: DeviceMap, below: Sequence[Element]
+) -> Report:
+    """Return a page on which the map and the tables lead to the report of each gate."""
+    links = {qubits_text(k): f"#{anchor(k)}" for k in sorted({*results, *results.failures})}
+    below = [replace(own, links=links) if isinstance(own, Table) else own for own in below]
+    return Report(title, [top, view._replace(links=links), *below, *_details(results)])

@@ -10,7 +10,7 @@ from .citation import method_note
 from .elements import Element, Medium, Picture, Report, Sentences, Verdict
 from .formats import provenance, subject
 from .outlook import PART_OF, UNSEEN, blind_spots, next_step
-from .sheet import value_cells
+from .sheet import finding_cells
 from .verdict import advice, has_tested_terms, headline
 
 if TYPE_CHECKING:
@@ -78,16 +78,10 @@ def _verdict(result: Findings, medium: Medium, outlook: list[str]) -> Verdict:
 
 def term_records(result: Findings) -> Iterator[dict[str, Any]]:
     """Yield a record for each error term, in radians."""
-    significant, own = set(result.significant_terms), set(result.correctable_terms)
+
     context = {"quality": result.quality, **provenance(result.metadata)}
     if result.warnings:
         context["warnings"] = " ".join(result.warnings)
-    for index, (label, term) in enumerate((result.error_terms or {}).items()):
-        yield {
-            "term": label,
-            **value_cells(term, "h_rad", "std_dev_rad"),
-            "significant": label in significant,
-            "correctable": label in own,
-            "detection_limit_rad": (result.detection_limits or {}).get(label),
-            **(context if index < _ROWS_WITH_CONTEXT else dict.fromkeys(context)),
-        }
+    for index, (label, cells) in enumerate(finding_cells(result)):
+        shown = context if index < _ROWS_WITH_CONTEXT else dict.fromkeys(context)
+        yield {"term": label, **cells, **shown}

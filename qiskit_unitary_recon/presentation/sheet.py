@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from ..values import Value, deviation, nominal
@@ -29,3 +29,13 @@ def value_cells(number: Value | None, name: str, bar_name: str = "") -> dict[str
     """Return the columns of a number and of its standard deviation, empty where unknown."""
     size, bar = (None, None) if number is None else (nominal(number), deviation(number) or None)
     return {name: size, bar_name or f"{name}_std_dev": bar}
+
+
+def finding_cells(result: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Yield the key of each term of a gate or a layer, and the columns on what was found of it."""
+    significant, correctable = set(result.significant_terms), set(result.correctable_terms)
+    limits = result.detection_limits or {}
+    for key, term in (result.error_terms or {}).items():
+        cells = {"significant": key in significant, "correctable": key in correctable}
+        size = value_cells(term, "h_rad", "std_dev_rad")
+        yield key, {**size, **cells, "detection_limit_rad": limits.get(key)}

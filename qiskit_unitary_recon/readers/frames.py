@@ -72,6 +72,5 @@ def _flat_table(rows: Any) -> Cells | None:
 def _text(cell: Any) -> str:
     if isinstance(cell, list):
         return " ".join(map(str, cell))
-    return (
-        "" if cell is None or cell != cell else str(cell).strip()
-    )  # Only NaN differs from itself.
+    is_empty = cell is None or cell != cell  # Only NaN differs from itself.
+    return "" if is_empty else str(cell).strip()

@@ -173,10 +173,9 @@ def _outcome(cell: str) -> str:
     if cell.isdecimal():
         return cell
     # An exponent may stand only for digits that are written out.
-    if (parts := re.fullmatch(r"(\d)[.,](\d+)[eE]\+0?(\d)", cell)) and len(parts[2]) >= int(
-        parts[3]
-    ):
-        cell = f"{parts[1]}{parts[2][: int(parts[3])]}.{parts[2][int(parts[3]) :].rstrip('0') or 0}"
+    parts = re.fullmatch(r"(\d)[.,](\d+)[eE]\+0?(\d)", cell)
+    if parts and len(decimals := parts[2]) >= (power := int(parts[3])):
+        cell = f"{parts[1]}{decimals[:power]}.{decimals[power:].rstrip('0') or 0}"
     cell = re.sub(r"^([\d.,]+)[.,]0{1,2}$", r"\1", cell)
     return re.sub("[.,]", "", cell) if re.fullmatch(r"\d{1,3}([.,]\d{3})+", cell) else cell
 

@@ -58,9 +58,8 @@ def layer_from_plain(content: Mapping[str, Any]) -> Layer:
     )
     targets = {block: _target(own["target"], block) for block, own in entries.items()}
     qubits = set(blocks.qubits)
-    if not 0 < len(qubits) == len(blocks.qubits) or not all(
-        map(qubits.issuperset, blocks.couplers)
-    ):
+    are_distinct = 0 < len(qubits) == len(blocks.qubits)
+    if not (are_distinct and all(map(qubits.issuperset, blocks.couplers))):
         raise ValueError("its blocks overlap, or lack a qubit of its couplers")
     return Layer(
         blocks,

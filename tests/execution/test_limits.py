@@ -31,6 +31,7 @@ from qiskit_unitary_recon import (
 from qiskit_unitary_recon.circuits.compact import CompactCircuit
 from qiskit_unitary_recon.cli import main
 from qiskit_unitary_recon.execution import ibm, jobs
+from qiskit_unitary_recon.execution import sampler as sampler_place
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
 SECONDS, JOBS = "Rough QPU time in seconds", "Total number of jobs"

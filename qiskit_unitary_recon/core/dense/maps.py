@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..paulis import PAULIS, from_pauli, kron, qubit_count, to_pauli
+from ..paulis import PAULIS, from_pauli, kron, pauli_matrices, qubit_count, to_pauli
 from ..unitaries import rotation
 
 
@@ -59,23 +59,18 @@ def commutator_matrix(terms: np.ndarray) -> np.ndarray:
     return matrix
 
 
-@cache
-def _pauli_matrices(dimension: int) -> np.ndarray:
-    return from_pauli(np.eye(dimension**2))
-
-
 def _to_paulis(axes: np.ndarray) -> np.ndarray:
     """Return tr(P |a><b|) / sqrt(d) for the columns a and b of a unitary, shape (..., d^2, d^2)."""
     size = axes.shape[-1]
     outer = axes[..., :, None, :, None] * axes.conj()[..., None, :, None, :]
-    paulis = _pauli_matrices(size).conj().reshape(size**2, -1) / size**0.5
+    paulis = pauli_matrices(size).conj().reshape(size**2, -1) / size**0.5
     return paulis @ outer.reshape(*axes.shape[:-2], size**2, size**2)
 
 
 def transfer_matrix(unitary: np.ndarray) -> np.ndarray:
     """Return R_PQ = tr(P U Q U^dagger) / d, the Pauli transfer matrix of each unitary."""
     size, unitary = unitary.shape[-1], unitary[..., None, :, :]
-    images = unitary @ _pauli_matrices(size) @ unitary.conj().swapaxes(-1, -2)
+    images = unitary @ pauli_matrices(size) @ unitary.conj().swapaxes(-1, -2)
     return to_pauli(images).swapaxes(-1, -2) / size
 
 

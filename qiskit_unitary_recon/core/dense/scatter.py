@@ -109,10 +109,8 @@ class _Components:
         seen = self.across if plain else precision @ self.across
         # Each score is a sum of w (z^2 - 1). These are that sum, and those of w^2 and w^3.
         moments: dict[int | str, tuple[float, float, float]] = {}
-        excess, square = (
-            (solved * self.across).sum(axis=(1, 2)) - np.linalg.trace(seen),
-            seen @ seen,
-        )
+        excess = (solved * self.across).sum(axis=(1, 2)) - np.linalg.trace(seen)
+        square = seen @ seen
         squares, cubes = np.linalg.trace(square), np.linalg.trace(square @ seen)
         for depth in self._tested:
             shots = self.shots * (self.depths == depth) * 1.0

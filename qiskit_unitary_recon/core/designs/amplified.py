@@ -18,7 +18,7 @@ from ..counts import AXES, STATES, encode, product_states
 from ..dense.parts.memory import MEMORY_PRIOR, SLOW_TAIL, likely_keys
 from ..dense.parts.pulses import PulseError, PulseErrors, usual_errors
 from ..dense.slots import parse_slot, slot_unitary
-from ..paulis import from_pauli, pauli_labels, qubit_count, to_pauli
+from ..paulis import pauli_labels, pauli_matrices, qubit_count, to_pauli
 from ..sequences import GATE, IDLE, MEASURING, PULSES, slot_for
 from ..setting import Request, Setting, make_setting
 from ..threads import serial_blas
@@ -190,7 +190,7 @@ def _anchors(candidates: list[Setting], unitary: np.ndarray, count: int) -> list
     outputs = product_states(encode([setting.prep for setting in candidates], STATES)) @ unitary.T
     slots = (parse_slot(slot_for(setting.basis, MEASURING), n) for setting in candidates)
     bases = np.array([slot_unitary(slot.pulses) for slot in slots])
-    chances = abs(bases @ (from_pauli(np.eye(unitary.size)) @ outputs.T).T) ** 2
+    chances = abs(bases @ (pauli_matrices(len(unitary)) @ outputs.T).T) ** 2
     distances = ((chances[..., 1:] - chances[..., :1]) ** 2).sum(axis=1)
     chosen: list[int] = []
     for _ in range(min(count, len(candidates))):

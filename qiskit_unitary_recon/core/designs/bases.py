@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..paulis import digits, measured_paulis, to_pauli
+from ..paulis import digits, measured_paulis, qubit_count, to_pauli
 
 _X, _Y, _Z = range(3)
 _TWO_QUBIT_OFFSETS = np.array([1, 2, 0, 2, 2, 0, 2, 1, 0, 1, 2, 2])
@@ -74,7 +74,7 @@ def settings_for_state(state: np.ndarray, rng: np.random.Generator) -> np.ndarra
     the sign of an unmeasured one look alike. Then come some that avoid each qubit's own axis.
     """
     expectations = to_pauli(np.outer(state, state.conj()))
-    num_qubits = len(state).bit_length() - 1
+    num_qubits = qubit_count(len(state))
     places = 4 ** np.arange(num_qubits)[::-1]
     sharp = abs(expectations) > 0.8
     generated = np.arange(len(sharp)) == 0

@@ -102,10 +102,8 @@ def _classes(num_qubits: int, axis: int) -> np.ndarray:
     imaginary = np.arange(4) == 1 + (axis + 2) % 3
     flipped, parity = np.zeros(1, dtype=int), np.zeros(1, dtype=bool)
     for _ in range(num_qubits):
-        flipped, parity = (
-            (2 * flipped[:, None] + flips).ravel(),
-            (parity[:, None] ^ imaginary).ravel(),
-        )
+        flipped = (2 * flipped[:, None] + flips).ravel()
+        parity = (parity[:, None] ^ imaginary).ravel()
     return 2 * flipped + parity
 
 

@@ -30,7 +30,7 @@ from ..formats import (
     rough_text,
 )
 from ..outlook import run_text
-from ..sheet import value_cells
+from ..sheet import finding_cells, value_cells
 from ..verdict import held_back, nothing_found
 
 UNITS = (
@@ -155,9 +155,8 @@ def coupler_table(result: LayerFindings, most: int | None = None) -> Table:
     avoided, recorded = set(result.couplers_to_avoid), _recorded(result)
     per_kilohertz = math.pi * 1e3 * (layer.duration or 0) / 2
     rows = []
-    for pair in sorted(terms, key=lambda k: (("ZZ", k) not in found, -abs(nominal(terms[k]))))[
-        :most
-    ]:
+    ranked = sorted(terms, key=lambda k: (("ZZ", k) not in found, -abs(nominal(terms[k]))))
+    for pair in ranked[:most]:
         row = {"coupler": qubits_text(pair), "h (mrad)": mrad_text(terms[pair])}
         if recorded and per_kilohertz:
             own = recorded.get(pair)
@@ -210,20 +209,17 @@ def measurement_table(result: LayerFindings) -> Table:
 
 def records(result: LayerFindings) -> Iterator[dict[str, Any]]:
     """Yield a record for each term, in radians."""
-    significant, own = set(result.significant_terms), set(result.correctable_terms)
+
     places, recorded, couplers = _places(result), _recorded(result), result.coupler_terms
-    per_hertz, smallest = math.pi * (result.layer.duration or 0) / 2, result.detection_limits
-    for term, h in result.error_terms.items():
-        is_coupler = term[1] in couplers
+    per_hertz = math.pi * (result.layer.duration or 0) / 2
+    for term, cells in finding_cells(result):
+        h, is_coupler = result.error_terms[term], term[1] in couplers
         yield {
             **term_cells(term),
             "where": places[term],
-            **value_cells(h, "h_rad", "std_dev_rad"),
-            "significant": term in significant,
-            "correctable": term in own,
-            "detection_limit_rad": smallest[term],
+            **cells,
             **value_cells(h / per_hertz if is_coupler and per_hertz else None, "zz_hz"),
-            "recorded_zz_hz": recorded.get(term[1]) if is_coupler else None,  # type: ignore[arg-type]
+            "recorded_zz_hz": recorded.get(term[1]) if is_coupler else None,
         }
 
 

@@ -1,17 +1,23 @@
 """The report of a layer. On its page, each gate and idle qubit leads to its own report."""
 
 from dataclasses import replace
-from functools import partial
 from typing import TYPE_CHECKING
 
-from ...device import qubits_text
 from ...inference.layer.findings import LayerFindings
 from ...values import nominal
 from ..citation import method_note
-from ..elements import DeviceMap, Element, Medium, Note, Panel, Report, Sentences, Verdict
-from ..formats import anchor, note_text, rough_text
+from ..elements import DeviceMap, Element, Medium, Note, Panel, Report, Sentences
+from ..formats import note_text, rough_text
 from ..outlook import UNSEEN
-from ..parts import MOST_ROWS, Overview, details, reason_table, warnings_among
+from ..parts import (
+    MOST_ROWS,
+    Overview,
+    brief_report,
+    device_page,
+    device_verdict,
+    reason_table,
+    warnings_among,
+)
 from . import overview
 
 if TYPE_CHECKING:
@@ -28,41 +34,33 @@ def layer_report(result: LayerFindings, medium: Medium) -> Report:
     blocks = Overview(result.blocks, failures=result.failures)  # type: ignore[arg-type]
     good, worst = blocks.good, list(dict.fromkeys([*blocks.off, *blocks.noisiest]))
     name = "Gates and idle qubits" + f": the worst {most} of {len(good):,}" * (len(good) > most)
-    top = _verdict(result)
-    warnings = warnings_among(
-        list(map(note_text, result.warnings)), len(good), "gate or idle qubit"
-    )
+    advice = overview.advice(result)
+    if good and result.failures:
+        advice.insert(0, "This leaves out the qubits that have no usable result, as listed below.")
+    top = device_verdict(blocks, overview.headline(result), advice, bool(result.significant_terms))
+    cautions = list(map(note_text, result.warnings))
+    warnings = warnings_among(cautions, len(good), "gate or idle qubit")
     tables = [overview.coupler_table(result, most), overview.term_table(result, most)]
-    own = overview.block_table(result, name, worst[:most])
+    tables.append(overview.block_table(result, name, worst[:most]))
     failed = reason_table("Gates and qubits with no usable result", result.failures)
-    limits = Sentences(UNSEEN, overview.limits(result), "> ")
-    ending: list[Element] = [overview.measurement_table(result)]
+    ending: list[Element] = [Sentences(UNSEEN, overview.limits(result), "> ")]
+    ending.append(overview.measurement_table(result))
     ending += [method_note(good[block], is_layer=True) for block in worst[:1]]
     if medium != "page":
-        top = top._replace(headline=f"{title}\n{top.headline}")
-        failed = replace(failed, rows=failed.rows[:most])
-        notes = [Note(overview.UNITS)] * bool(good)
-        return Report(title, [top, *tables, own, *notes, failed, warnings, limits, *ending])
-    links = {qubits_text(block): f"#{anchor(block)}" for block in result.layer.names}
+        failed, notes = (
+            replace(failed, rows=failed.rows[:most]),
+            [Note(overview.UNITS)] * bool(good),
+        )
+        return brief_report(title, top, [*tables, *notes, failed, warnings, *ending])
     rest = []
     if len(result.coupler_terms) > most:
         rest.append(replace(overview.coupler_table(result), title="Every coupler", notes=()))
     if len(good) > most:
-        every = overview.block_table(result, "Every gate and idle qubit", sorted(good))
-        rest.append(replace(every, links=links))
+        rest.append(overview.block_table(result, "Every gate and idle qubit", sorted(good)))
+    ending += [replace(table, is_folded=True) for table in rest]
     hint = f"Choose a gate or an idle qubit to see its details. {overview.UNITS}"
-    elements: list[Element] = [
-        top,
-        DeviceMap(result.device, _panels(result), hint, links),
-        warnings,
-        *tables,
-        *map(partial(replace, links=links), (own, failed)),
-        limits,
-        *ending,
-        *(replace(table, is_folded=True) for table in rest),
-        *details(blocks),
-    ]
-    return Report(title, elements)
+    view = DeviceMap(result.device, _panels(result), hint)
+    return device_page(title, top, blocks, view, [warnings, *tables, failed, *ending])
 
 
 def layer_map(result: LayerFindings) -> "Figure":
@@ -71,17 +69,6 @@ def layer_map(result: LayerFindings) -> "Figure":
 
     return draw_map(
         result.device, _panels(result), overview.headline(result), overview.title(result)
-    )
-
-
-def _verdict(result: LayerFindings) -> Verdict:
-    headline, advice = overview.headline(result), overview.advice(result)
-    if result.quality == "bad":
-        return Verdict(headline, "bad", advice)
-    if result.failures:
-        advice.insert(0, "This leaves out the qubits that have no usable result, as listed below.")
-    return Verdict(
-        headline, "off" if result.significant_terms or result.failures else "fine", advice
     )
 
 

@@ -3,12 +3,19 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ...device import qubits_text
 from ...values import deviation
 from ..citation import method_note
-from ..elements import DeviceMap, Element, Medium, Note, Panel, Report, Table, Verdict
-from ..formats import anchor
-from ..parts import MOST_ROWS, Overview, details, reason_table, size, warnings_among
+from ..elements import DeviceMap, Element, Medium, Note, Panel, Report, Table
+from ..parts import (
+    MOST_ROWS,
+    Overview,
+    brief_report,
+    device_page,
+    device_verdict,
+    reason_table,
+    size,
+    warnings_among,
+)
 from .overview import UNITS, advice, cautions, design_table, headline, pair_table, title
 
 if TYPE_CHECKING:
@@ -19,31 +26,24 @@ _NOISIEST = 5
 
 def survey_report(survey: Overview, medium: Medium) -> Report:
     """Return the verdict, the worst pairs and what went wrong; for a page also the map and all."""
-    top, tables = _verdict(survey), _main_tables(survey)
+    top = device_verdict(survey, headline(survey), advice(survey), bool(survey.off))
+    tables = _main_tables(survey)
     failed = reason_table("Pairs with no usable result", survey.unusable)
     warnings = warnings_among(cautions(survey), len(survey.good), "pair")
     ending: list[Element] = []
     if (typical := survey.median) is not None:
         ending = [design_table(survey), method_note(typical)]
     if medium != "page":
-        top = top._replace(headline=f"{title(survey)}\n{top.headline}")
         failed, notes = replace(failed, rows=failed.rows[:MOST_ROWS]), [Note(UNITS)] * bool(ending)
-        return Report(title(survey), [top, *tables, *notes, failed, warnings, *ending])
-    links = {qubits_text(pair): f"#{anchor(pair)}" for pair in sorted({*survey, *survey.failures})}
+        return brief_report(title(survey), top, [*tables, *notes, failed, warnings, *ending])
+    is_complete = len({row[0] for table in tables for row in table.rows}) == len(survey.good)
     tables += [failed, reason_table("Couplers that were not measured", survey.device.skipped)]
-    if links.keys() - {row[0] for table in tables for row in table.rows}:
+    if not is_complete:
         every = pair_table(survey, "Every usable pair", list(survey.good))
         tables.append(replace(every, is_folded=True))
     hint = f"Choose a coupler or a pair to see its details. {UNITS}"
-    elements: list[Element] = [
-        top,
-        DeviceMap(survey.device, _panels(survey), hint, links),
-        warnings,
-        *(replace(table, links=links) for table in tables),
-        *ending,
-        *details(survey),
-    ]
-    return Report(title(survey), elements)
+    view = DeviceMap(survey.device, _panels(survey), hint)
+    return device_page(title(survey), top, survey, view, [warnings, *tables, *ending])
 
 
 def survey_map(survey: Overview) -> "Figure":
@@ -63,14 +63,6 @@ def _panels(survey: Overview) -> list[Panel]:
     usable = dict.fromkeys(survey.good, True) | dict.fromkeys(survey.unusable, False)
     others = [pair for pair in survey.device.couplers if not usable.keys() & {pair, pair[::-1]}]
     return [Panel(name, values, usable, others, "not measured") for name, values in errors.items()]
-
-
-def _verdict(survey: Overview) -> Verdict:
-    if not survey.good:
-        return Verdict(headline(survey), "bad", advice(survey))
-    return Verdict(
-        headline(survey), "off" if survey.off or survey.unusable else "fine", advice(survey)
-    )
 
 
 def _main_tables(survey: Overview) -> list[Table]:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...paulis import PAULIS, digits, from_pauli, kron, to_pauli
+from ...paulis import PAULIS, digits, kron, pauli_matrices, to_pauli
 from ..maps import Decay, Explicit
 from .part import Parameter, Part, rate, signed
 
@@ -58,7 +58,7 @@ class Leakage(Part):
     @cached_property
     def _changes(self) -> np.ndarray:
         n, size = self.num_qubits, 4**self.num_qubits
-        paulis = from_pauli(np.eye(size)) / 2**n
+        paulis = pauli_matrices(2**n) / 2**n
         changes = np.zeros((len(self.keys), size + n, size + n))
         for change, (qubit, pattern) in zip(changes, self.keys, strict=True):
             if (qubit, pattern) == RETURN:

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...paulis import pauli_index, pauli_labels
+from ...paulis import pauli_index, pauli_labels, qubit_count
 from ..layout import Batch
 from ..maps import Decay, commutator_matrix, commutators, transfer_matrix, transform
 from .part import Parameter, Part, rate
@@ -38,7 +38,7 @@ def fluctuating_directions(unitary: np.ndarray, *, slots: bool) -> dict[str, np.
     They are every Pauli for one or two qubits, and each qubit's Z for more.
     """
     size = unitary.size
-    labels = pauli_labels(len(unitary).bit_length() - 1)[1:]
+    labels = pauli_labels(qubit_count(len(unitary)))[1:]
     detunings = [label for label in labels if label.replace("I", "") == "Z"]
     directions = {}
     for label in detunings + [label for label in labels if size <= 16]:

@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from ...paulis import from_pauli, pauli_index, pauli_labels, to_pauli
+from ...paulis import pauli_index, pauli_labels, pauli_matrices, to_pauli
 from ..maps import Explicit
 from .part import Parameter, Part, signed
 
@@ -22,7 +22,7 @@ _PRIOR = 1e-3
 
 @cache
 def _change(first: str, second: str, phase: complex) -> np.ndarray:
-    paulis = from_pauli(np.eye(4 ** len(first)))
+    paulis = pauli_matrices(2 ** len(first))
     left, right = phase * paulis[pauli_index(first)], paulis[pauli_index(second)]
     loss = right @ left
     half = left @ paulis @ right - (loss @ paulis + paulis @ loss) / 2
