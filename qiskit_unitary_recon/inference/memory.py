@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..core.dense.evidence import needed_to_warn
 from ..core.effects import AFTER_PAUSE, SIGNED_PULSES, Context, Effects
 from ..values import Value, nominal, value
 from .estimation import Estimates
@@ -14,6 +15,10 @@ PARTLY_SPACED = "partly between pulses, and partly directly after itself"
 _MINOR_SHARE = 0.25
 """Of the applications. With fewer of one kind, memory shows as a misfit of those few, and is found
 before it moves the terms."""
+
+_BEYOND_A_PAUSE = 3
+"""The whole of a tail over the part that a pause takes away. On simulated transmons that holds for
+tails which die within 300 ns."""
 
 
 def memory_fields(effects: Effects) -> dict[str, Any]:
@@ -84,14 +89,16 @@ def holds_in_every_context(label: str, term: Value, effects: Effects) -> bool:
     """Return whether removing a term h helps whatever comes before the gate.
 
     With the memory m, the error is h + m before and m after. So m must be under half of h where
-    their signs are opposite. A pause counts twice, since a longer one may change it further, and so
-    does a pulse whose effect grows with its angle, which can have either sign.
+    their signs are opposite. A pulse whose effect grows with its angle counts twice, with either
+    sign. Once a tail outlasts a pause, each other term may hold as much of it as would go unseen.
     """
     size, against = nominal(term), 0.0
     for context, terms in effects.memory.items():
-        change = terms.get(label, (0.0, 0.0))[0]
-        if context.after in SIGNED_PULSES:
+        change, is_pause = terms.get(label, (0.0, 0.0))[0], context.after == AFTER_PAUSE
+        if is_pause and label not in terms:
+            against += _BEYOND_A_PAUSE * needed_to_warn() * max(bar for _, bar in terms.values())
+        elif context.after in SIGNED_PULSES:
             against += 2 * abs(change)
         elif change * size < 0:
-            against += abs(change) * (2 if context.after == AFTER_PAUSE else 1)
+            against += abs(change) * (_BEYOND_A_PAUSE if is_pause else 1)
     return against < abs(size) / 2

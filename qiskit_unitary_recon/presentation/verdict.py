@@ -24,12 +24,11 @@ _MOST_GROUPS = 3
 
 def held_back(result: Findings) -> dict[str, str]:
     """Return the significant terms that no correction removes, each with the reason."""
-    own, memory = set(result.correctable_terms), result.memory_terms or {}
-    return {
-        label: HAS_MEMORY if label in memory else MAY_BE_PULSES
-        for label in result.significant_terms
-        if label not in own
-    }
+    own, reason = (
+        set(result.correctable_terms),
+        HAS_MEMORY if result.memory_terms else MAY_BE_PULSES,
+    )
+    return {label: reason for label in result.significant_terms if label not in own}
 
 
 def has_tested_terms(result: Findings) -> bool:

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from helpers import SAMPLES
+from memory import trial
 from precision import PULSES, rms
 from qiskit.circuit.library import RXGate, SXGate
 from qiskit.quantum_info import Pauli, Statevector
@@ -153,3 +154,13 @@ def test_a_one_qubit_gates_angle_is_measured_without_pulses_too(depth):
 def test_no_circuit_is_planned_twice(seed):
     plan = plan_settings("amplified", 1, target=SXGate().to_matrix(), seed=seed)
     assert len(set(plan)) == len(plan)
+
+
+@pytest.mark.parametrize("seed", [7, 8], ids=["the tail's own term", "a term that hides it"])
+def test_a_tail_that_outlasts_a_pause_is_not_corrected_as_the_gates_own(seed):
+    row = trial("the same, in 300 ns", seed)
+    result = row["result"]
+    assert "after a pause" in result.memory_by_context
+    assert "IZ" in set(result.significant_terms) - set(result.correctable_terms)
+    assert "the gate has memory" in " ".join(str(result).split())
+    assert row["added"] < 2e-5
