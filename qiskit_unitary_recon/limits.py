@@ -12,7 +12,9 @@ from .errors import ReconstructionError
 
 MAX_QUBITS = max(method.max_qubits for method in METHODS.values())
 MAX_QUBITS_REPEATED = 4
+"""Repetitions need the dense fit, whose covariance has 16^n entries."""
 MAX_QUBITS_CHANNEL = 6
+"""A channel on six qubits takes 268 MB, and one on seven 4.3 GB."""
 MAX_QUBITS_LEVELS = 6
 """For counts with the outcome 2, whose table has 3^n columns."""
 MAX_CIRCUITS = 100_000

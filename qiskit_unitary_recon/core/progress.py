@@ -7,6 +7,7 @@ from typing import Any
 from tqdm import tqdm
 
 _DELAY_SECONDS = 2.0
+"""A bar for anything shorter would only flicker."""
 
 
 def progress(description: str, items: Iterable[Any] | None = None, unit: str = "step") -> tqdm:

@@ -20,6 +20,7 @@ from ..errors import ReconstructionError
 from .lindblad import dissipator
 
 _STEPS_A_PERIOD = 8
+"""Of the faster qubit. Each step has five stages, and is exact to fourth order."""
 _SLICES = 4096
 """The dissipator is applied between these. Each is short against the qubits' detuning."""
 _LARGEST_MISS = 0.02

@@ -20,6 +20,7 @@ _RECORDS_END = "]}"
 """The lines between which `write_json` puts one record on each line."""
 _HEADER_LINES = 20
 _LONGEST_RECORD = 2**20
+"""They bound what is read of a file that we did not save. Our header has about ten lines."""
 
 
 def read_counts_file(path: PathLike, gate: Any = None, target: Any = "default") -> dict[str, Any]:

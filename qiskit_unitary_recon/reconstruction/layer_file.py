@@ -28,6 +28,8 @@ def layer_findings_from_dict(content: Any, source: PathLike) -> LayerFindings:
             parse_block(name): read(own, f"{source}, block {name:.20}")
             for name, own in content["blocks"].items()
         }
+        if lacking := sorted({"device", "disagreements"} - content.keys()):
+            raise KeyError(lacking[0])
         result = LayerFindings(**fields_from_plain(LayerFindings, content, blocks=blocks))
         for block in blocks.keys() - result.failures.keys():
             blocks[block].correction()  # This refuses a block that has no tested terms.

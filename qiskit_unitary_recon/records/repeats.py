@@ -20,6 +20,7 @@ _FALSE_WARNING_RATE = 0.002
 _LEAST_EXPECTED, _SHORT_RUN = 1, 10
 """Cochran's rule for the counts that a cell must expect; the ratio of shots that is negligible."""
 _MOST_COLUMNS = 8
+"""A bound on the time: each column takes one test of all the repeats."""
 _EACH_RECORD = ""
 """In place of a column's name: each record is a run of its own."""
 

@@ -63,6 +63,25 @@ def test_no_file_ends_in_a_traceback(tmp_path_factory, content):
         assert result.correction().num_qubits == result.hamiltonian().num_qubits
 
 
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda saved: saved.pop("device"), "has no 'device'"),
+        (lambda saved: saved["error_terms"].update(Z99=0.1), "other qubits than its layer"),
+        (lambda saved: saved["error_terms"].update(Z01=0.1), "bad 'error_terms'"),
+        (lambda saved: saved["significant_terms"].append("X0Y4"), "term that it does not have"),
+        (lambda saved: saved["failures"].update({"0-0": ""}), "bad 'failures'"),
+        (lambda saved: saved["blocks"].popitem(), "not those of its layer"),
+        (lambda saved: saved.update(quality="bad"), "'quality' must be"),
+        (lambda saved: saved.update(coherent_error="nan"), "not finite"),
+    ],
+)
+def test_an_edited_result_is_refused_with_the_cause(measured, change, message):
+    change(saved := json.loads(json.dumps(measured.to_dict())))
+    with pytest.raises(ReconstructionError, match=f"is damaged: .*{message}"):
+        LayerResult.from_dict(saved)
+
+
 def test_the_report_leads_with_the_error_its_parts_and_the_remedies(measured):
     layer = replace(measured.layer, recorded_zz={(1, 2): 275e3})
     text = " ".join(str(replace(measured, layer=layer)).split())
