@@ -57,7 +57,7 @@ class Couplers:
         sites = {name: self._target.qargs_for_operation_name(name) for name in two_qubit}
         if not any(sites.values()):  # Aer lists its gates everywhere, beside its coupling map.
             sites = dict.fromkeys(sites, set(self._target.build_coupling_map() or ()) or None)
-        self._sites = sites
+        self._sites = {name: None if own is None else set(own) for name, own in sites.items()}
         self._gates = {name: own for name, own in two_qubit.items() if not own.is_parameterized()}
         noisy, order = noise_names(backend), [*_USUAL_GATES, *sorted(self._gates)]
         self._native = sorted(self._gates, key=lambda name: (name not in noisy, order.index(name)))
@@ -116,7 +116,7 @@ class Couplers:
         return self._native
 
     def _has(self, name: str, site: tuple[int, ...]) -> bool:
-        return self._sites[name] is None or site in self._sites[name]
+        return (own := self._sites[name]) is None or site in own
 
     def fault(self, name: str, site: tuple[int, ...], *, is_named: bool) -> str | None:
         """Return why a pair or a qubit is left out. One that the user named runs if it can."""

@@ -1,7 +1,6 @@
 """The parts of a device that cannot run, however its provider marks them."""
 
 import contextlib
-from functools import cache
 from typing import Any
 
 from qiskit.circuit import Measure
@@ -31,7 +30,7 @@ class Faults:
             self._switched_off = {(gate.gate, tuple(gate.qubits)) for gate in known.faulty_gates()}
             self._switched_off |= {("measure", (qubit,)) for qubit in known.faulty_qubits()}
         self._pulses: dict[frozenset[str], list[str] | None] = {}
-        self._qubit = cache(self._qubit)  # type: ignore[method-assign]
+        self._qubits: dict[int, tuple[str | None, list[str]]] = {}
 
     def cannot_run(self, name: str, site: tuple[int, ...]) -> str | None:
         """Return why no circuit can be sent to some qubits whose gate has this name."""
@@ -50,6 +49,11 @@ class Faults:
 
     def _qubit(self, qubit: int) -> tuple[str | None, list[str]]:
         """Return what a qubit lacks, and the names of the instructions that it needs."""
+        if qubit not in self._qubits:
+            self._qubits[qubit] = self._examine(qubit)
+        return self._qubits[qubit]
+
+    def _examine(self, qubit: int) -> tuple[str | None, list[str]]:
         target = self._target
         if not target.qargs or not any(len(site or ()) == 1 for site in target.qargs):
             return None, []  # Every qubit has the same gates.

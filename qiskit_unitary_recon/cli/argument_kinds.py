@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+import sys
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,8 @@ class _Words(argparse.Action):
     """Reads all the words after a flag as one text, by the function in ``const``."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
+        if getattr(namespace, self.dest) is not None:
+            print(f"unitary-recon: warning: only the last {option} is used.", file=sys.stderr)
         try:
             setattr(namespace, self.dest, self.const(" ".join(values)))
         except ValueError as wanted:

@@ -6,8 +6,7 @@ from typing import Any
 
 from ..core.setting import needs_sequences
 from ..errors import ReconstructionError
-from ..runs.layer_metadata import LAYER_KEY
-from ..runs.metadata import KEY
+from ..runs.metadata import KEY, LAYER_KEY
 from ..storage.formats import JOBS, write_json
 from ..storage.plans import plan_from_text
 from ..targets import matrix_from_json, unitary_matrix

@@ -26,10 +26,8 @@ from ..limits import MAX_SHOTS
 from ..presentation.formats import entry_text
 from ..readers.gate_files import read_circuit, read_target
 from ..reconstruction import reconstruct
-from ..runs.layer_metadata import LAYER_KEY
-from ..runs.metadata import KEY
+from ..runs.metadata import KEY, LAYER_KEY, SURVEY_KEY
 from ..runs.reading import collect_jobs, kind_of, note_outcome
-from ..runs.survey_metadata import SURVEY_KEY
 from ..targets import on_measured_qubits
 from .backends import find_backend, open_service
 from .job_log import JobLog, read_job_log

@@ -1,12 +1,14 @@
 """What every container of counts can do: take them from a run, from its jobs, or from a file."""
 
+import json
 import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Self
 
-from ..errors import ReconstructionError
-from ..storage.files import PathLike
+from ..errors import ReconstructionError, blaming
+from ..limits import MAX_RESULT_BYTES
+from ..storage.files import PathLike, read_json, read_text
 
 # The framework takes seconds to import, and a file of counts does not need it.
 if TYPE_CHECKING:
@@ -18,7 +20,8 @@ class RunCounts(ABC):
 
     @classmethod
     @abstractmethod
-    def load(cls, path: PathLike) -> Self: ...
+    def _from_content(cls, content: Any, path: PathLike) -> Self:
+        """Return the counts in the JSON that ``save`` wrote."""
 
     @classmethod
     @abstractmethod
@@ -40,6 +43,24 @@ class RunCounts(ABC):
         return cls.from_experiment_data(collect_jobs(jobs))
 
     @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read what ``save`` wrote, or an ``ExperimentData`` that the framework's encoder did."""
+        return cls._from_file(read_json(path, MAX_RESULT_BYTES), path)
+
+    @classmethod
+    def _from_file(cls, content: Any, path: PathLike) -> Self:
+        if not (isinstance(content, dict) and "__type__" in content):
+            return cls._from_content(content, path)
+        from qiskit_experiments.framework import ExperimentDecoder
+
+        try:
+            data = json.loads(read_text(path, MAX_RESULT_BYTES), cls=ExperimentDecoder)
+        except Exception as error:  # The decoder passes on whatever a damaged object raises.
+            raise ReconstructionError(f"{path} holds no experiment with counts: {error}") from error
+        with blaming(path, Exception):
+            return cls.from_experiment_data(data)
+
+    @classmethod
     def _given(cls, data: Any, experiment: str) -> Self:
         """Return the counts of an experiment of that name, in whichever form they come."""
         if isinstance(data, cls):
@@ -52,5 +73,5 @@ class RunCounts(ABC):
             return cls.from_jobs(data)
         raise ReconstructionError(
             f"Expected the data or the jobs of a {experiment}, not {data!r:.60}. Use reconstruct "
-            "for a single gate."
+            "for a single gate, reconstruct_survey for a survey, and reconstruct_layer for a layer."
         )

@@ -51,9 +51,8 @@ class LayerData(RunCounts):
         write_json(path, LAYER_COUNTS.header() | content)
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a file written by `save`."""
-        content = LAYER_COUNTS.read(path)
+    def _from_content(cls, content: Any, path: PathLike) -> Self:
+        content = LAYER_COUNTS.checked(content, path)
         with refusing_damage(path):
             layer = layer_from_plain(content["layer"])
             if not content["circuits"]:

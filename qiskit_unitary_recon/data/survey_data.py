@@ -22,9 +22,9 @@ class SurveyData(ByPair[TomographyData], RunCounts):
 
     @classmethod
     def _arrived(cls, data: Any) -> Self:
-        from ..runs.metadata import read_run
+        from ..runs.metadata import SURVEY_KEY, read_run
         from ..runs.reading import arrived_results, job_notes, job_problems
-        from ..runs.survey_metadata import SURVEY_KEY, read_outline, results_by_pair
+        from ..runs.survey_metadata import read_outline, results_by_pair
 
         results, problems = arrived_results(data), job_problems(data)
         outline, plans = read_outline(results), data.metadata.get(SURVEY_KEY, {}).get("plans", {})
@@ -52,6 +52,5 @@ class SurveyData(ByPair[TomographyData], RunCounts):
         write_json(path, SURVEY_COUNTS.header(version) | self._entries(data_to_dict))
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a file written by `save`."""
-        return cls._from_entries(SURVEY_COUNTS.read(path), path, data_from_dict)
+    def _from_content(cls, content: Any, path: PathLike) -> Self:
+        return cls._from_entries(SURVEY_COUNTS.checked(content, path), path, data_from_dict)

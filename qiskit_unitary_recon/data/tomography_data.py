@@ -1,7 +1,6 @@
 """The container of counts, and its file."""
 
 import difflib
-import json
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
@@ -162,23 +161,24 @@ class TomographyData(RunCounts):
         """Read what `save` wrote, JSON records, a table as CSV, JSON or .xlsx, or a pyGSTi file."""
         return load_counts(path)
 
+    @classmethod
+    def _from_content(cls, content: Any, path: PathLike) -> "TomographyData":
+        for kind in ("survey", "layer"):
+            if kind in str(content.get("format")):
+                raise ReconstructionError(
+                    f"{path} holds a whole {kind}. Open it with {kind.title()}Data.load or "
+                    f"{kind.title()}Result.load."
+                )
+        if str(content.get("format")).endswith("/jobs"):
+            raise ReconstructionError(
+                f"{path} holds job ids. Fetch their counts with: unitary-recon collect {path}"
+            )
+        return data_from_dict(content, path)
+
 
 def load_counts(path: PathLike, gate: str | None = None, target: Any = "default") -> TomographyData:
     """Do `TomographyData.load`, with the arguments of `from_pygsti` in case the file needs them."""
-    content = read_counts_file(path, gate, target)
-    if "__type__" in content:
-        return _from_encoded_experiment(path)
-    for kind in ("survey", "layer"):
-        if kind in str(content.get("format")):
-            raise ReconstructionError(
-                f"{path} holds a whole {kind}. Open it with {kind.title()}Data.load or "
-                f"{kind.title()}Result.load."
-            )
-    if str(content.get("format")).endswith("/jobs"):
-        raise ReconstructionError(
-            f"{path} holds job ids. Fetch their counts with: unitary-recon collect {path}"
-        )
-    return data_from_dict(content, path)
+    return TomographyData._from_file(read_counts_file(path, gate, target), path)  # noqa: SLF001
 
 
 def file_version(data: TomographyData) -> int:
@@ -227,18 +227,6 @@ def data_from_dict(content: dict[str, Any], path: PathLike) -> TomographyData:
         warnings.warn(caution, stacklevel=3)
     every = tuple(dict.fromkeys([*cautions, *data.warnings]))
     return replace(data, missing=missing, num_missing=number, metadata=metadata, warnings=every)
-
-
-def _from_encoded_experiment(path: PathLike) -> TomographyData:
-    """Read an ``ExperimentData`` that the framework's encoder wrote."""
-    from qiskit_experiments.framework import ExperimentDecoder
-
-    try:
-        return TomographyData.from_experiment_data(
-            json.loads(read_text(path), cls=ExperimentDecoder)
-        )
-    except Exception as error:  # The decoder passes on whatever a damaged object raises.
-        raise ReconstructionError(f"{path} holds no experiment with counts: {error}") from error
 
 
 def counts_of(data: TomographyData) -> Counts:

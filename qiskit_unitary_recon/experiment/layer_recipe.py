@@ -25,7 +25,8 @@ from ..errors import ReconstructionError
 from ..execution.results import iso_time
 from ..layer import IDLE_QUBIT
 from ..limits import MAX_RESULT_BYTES
-from ..runs.layer_metadata import LAYER_KEY, layer_metadata
+from ..runs.layer_metadata import layer_metadata
+from ..runs.metadata import LAYER_KEY
 from .gate_recipe import GateRecipe
 from .options import Design, check_circuit_count
 from .precision import USUAL_GATE_ERROR

@@ -16,8 +16,8 @@ from ..circuits.packing import pack
 from ..core.progress import progress
 from ..core.setting import Setting, gate_uses
 from ..device import Pair, qubits_text
-from ..runs.metadata import new_run_name
-from ..runs.survey_metadata import SURVEY_KEY, shared_fields, survey_version
+from ..runs.metadata import SURVEY_KEY, new_run_name
+from ..runs.survey_metadata import shared_fields, survey_version
 from ..storage.plans import plan_to_text
 from ..targets import matrix_to_json
 from .gate_recipe import GateRecipe, compiler

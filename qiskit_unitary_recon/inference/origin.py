@@ -23,6 +23,10 @@ class Origin:
     seed: int | None = None
     """Of the choice of circuits, where this package made it."""
 
+    def __post_init__(self) -> None:
+        if min(self.circuits, self.shots) < 0:
+            raise ValueError("circuits and shots cannot be negative")
+
 
 def origin_of(shots: np.ndarray, gate_uses: np.ndarray, notes: Mapping[str, Any]) -> Origin:
     """Return the origin of circuits with some shots and uses of the gate, and a run's notes."""

@@ -79,5 +79,5 @@ def draw_history(comparison: Changes) -> Figure:
         is_lowest = index >= len(history) - _COLUMNS
         if is_dated:
             axes.xaxis.set_major_formatter(ConciseDateFormatter(locator, show_offset=is_lowest))
-        axes.set_xlabel(("time (UTC)" if is_dated else "result") * is_lowest, size=9)
+        axes.set_xlabel(("time (UTC)" if is_dated else "result") * is_lowest, size=9, loc="left")
     return figure

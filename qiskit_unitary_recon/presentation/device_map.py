@@ -91,7 +91,9 @@ def _colour_bar(axes: Axes, panel: Panel, colours: str) -> dict[Qubits, Any]:
     palette = ListedColormap(colormaps[colours](np.linspace(0.38, 1, 256)))
     scale = ScalarMappable(LogNorm(low / margin, high * margin), palette)
     bar = axes.figure.colorbar(scale, cax=axes, orientation="horizontal")
-    bar.locator = LogLocator(subs=(1, 2, 5) if high < 30 * low else (1,))
+    # With fewer than two of its ticks in range, the locator would fall back on crowded linear ones.
+    steps = (1, 2, 3, 5) if high < 5 * low else (1, 2, 5) if high < 30 * low else (1,)
+    bar.locator = LogLocator(subs=steps)
     bar.formatter = FuncFormatter(lambda size, _: panel.tick_text(size))
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.tick_params(labelsize=9)

@@ -18,6 +18,7 @@ from ..errors import ReconstructionError
 from ..layer import Layer
 from ..storage.layers import layer_from_plain, layer_to_plain, setting_from_plain, setting_to_plain
 from .metadata import (
+    LAYER_KEY,
     CircuitResult,
     check_version,
     new_run_name,
@@ -26,8 +27,6 @@ from .metadata import (
     package_version,
 )
 
-LAYER_KEY = "unitary_recon_layer"
-"""In circuit metadata it holds the metadata's version."""
 _VERSION = 1
 
 

@@ -35,6 +35,14 @@ from ..targets import matrix_from_json
 
 KEY = "unitary_recon"
 """In circuit metadata it holds the metadata's version, in experiment metadata the run's plan."""
+
+SURVEY_KEY, LAYER_KEY = f"{KEY}_survey", f"{KEY}_layer"
+"""The same for the other kinds of experiment."""
+_USES = {
+    KEY: "a single gate. Use reconstruct, or TomographyData",
+    SURVEY_KEY: "a survey. Use reconstruct_survey, or SurveyData",
+    LAYER_KEY: "a layer. Use reconstruct_layer, or LayerData",
+}
 _VERSION = 3
 CircuitResult = Mapping[str, Any]
 """The counts and metadata of one circuit, as ``ExperimentData`` holds them."""
@@ -281,10 +289,10 @@ def _standard_plan(
 def check_version(results: Iterable[CircuitResult], key: str, latest: int, experiment: str) -> None:
     """Refuse results whose metadata does not hold a known version under an experiment's key."""
     for metadata in (result.get("metadata") or {} for result in results):
+        if others := metadata.keys() & _USES.keys() - {key}:
+            raise ReconstructionError(f"These are the counts of {_USES[min(others)]} to save them.")
         if metadata.get(key) not in range(1, latest + 1):
             raise ReconstructionError(
                 f"A result does not come from a {experiment} of this or an earlier release, or its "
-                f"provider did not return its circuit's metadata: {dict(metadata)!r:.120}. Use "
-                "reconstruct for a single gate, reconstruct_survey for a survey, and "
-                "reconstruct_layer for a layer."
+                f"provider did not return its circuit's metadata: {dict(metadata)!r:.120}."
             )

@@ -8,10 +8,8 @@ from qiskit_experiments.framework import ExperimentData
 
 from ..errors import ReconstructionError
 from ..execution.collection import Outcome, PatientJob, collect
-from .layer_metadata import LAYER_KEY
 from .metadata import KEY, CircuitResult, Run, read_run
 from .stock import is_stock_run, read_stock_run
-from .survey_metadata import SURVEY_KEY
 
 PROBLEMS = "job_problems"
 """In experiment metadata: for each job that lacks counts, by its id, a sentence that says why."""
@@ -24,7 +22,7 @@ def collect_jobs(jobs: Iterable[Any], data: ExperimentData | None = None) -> Exp
     that has no counts is kept, and ends up among the result's warnings.
     """
     data = ExperimentData() if data is None else data
-    jobs = list(jobs)
+    jobs = list(jobs) if isinstance(jobs, Iterable) else [jobs]
     for job in jobs:
         if not (hasattr(job, "job_id") and hasattr(job, "result")):
             raise ReconstructionError(
@@ -62,7 +60,8 @@ def wait_for(data: ExperimentData) -> ExperimentData:
     if not isinstance(data, ExperimentData):
         raise ReconstructionError(
             f"Expected ExperimentData or TomographyData, not {type(data).__name__}. Use "
-            "TomographyData.from_records for records and TomographyData.load for a file."
+            "TomographyData.from_records for records, TomographyData.load for a file, and "
+            "reconstruct_survey or reconstruct_layer for their own counts."
         )
     data.block_for_results()
     if not getattr(data, "fetches_again", False):
@@ -136,11 +135,7 @@ def _results(data: ExperimentData, stored: Mapping[str, Any]) -> list[CircuitRes
 
 
 def _read(data: ExperimentData, results: list[CircuitResult], stored: Mapping[str, Any]) -> Run:
-    if kind := {SURVEY_KEY: "survey", LAYER_KEY: "layer"}.get(kind_of(data)):
-        raise ReconstructionError(
-            f"These are the counts of a {kind}. Use reconstruct_{kind}, or {kind.title()}Data to "
-            "save them."
-        )
+
     if is_stock_run(results):
         return read_stock_run(data, results)
     if "composite_metadata" in results[0]["metadata"]:

@@ -20,7 +20,7 @@ from ..errors import ReconstructionError
 from ..execution.results import component_results, iso_time, marginal
 from ..targets import unitary_matrix
 from ..wires import as_circuit, without_final_measurements
-from .metadata import CircuitResult, Run
+from .metadata import KEY, CircuitResult, Run
 
 _SAME_STATE = 1 - 1e-6
 """The overlap above which two states count as one."""
@@ -46,9 +46,9 @@ def read_stock_run(data: ExperimentData, results: Sequence[CircuitResult]) -> Ru
         for path, share in component_results(result):
             components[path].append(share)
     paths = [path for path, own in components.items() if "m_idx" in own[0]["metadata"]]
-    if len(paths) > 1:
+    if (number := len(paths) + sum(KEY in own[0]["metadata"] for own in components.values())) > 1:
         raise ReconstructionError(
-            f"This is the data of a composite of {len(paths)} tomography experiments. Build it "
+            f"This is the data of a composite of {number} tomography experiments. Build it "
             "with flatten_results=False and pass one of data.child_data()."
         )
     experiment, metadata = _component(data, paths[0])

@@ -16,10 +16,8 @@ import numpy as np
 from ..core.setting import SETTING_FIELDS, Setting, needs_sequences
 from ..device import Pair, parse_pair, qubits_text
 from ..errors import ReconstructionError
-from .metadata import CircuitResult, check_version, outcome_digits
+from .metadata import SURVEY_KEY, CircuitResult, check_version, outcome_digits
 
-SURVEY_KEY = "unitary_recon_survey"
-"""In circuit metadata it holds the metadata's version, in experiment metadata the plans."""
 _VERSION = 2
 """Version 2 is for the steps that version 3 of a single gate's metadata adds."""
 _OWN_FIELDS = (*SETTING_FIELDS, "order")

@@ -66,6 +66,8 @@ def named_formats(path: PathLike) -> set[str]:
         return set()
     raw = read_bytes(path, MAX_RESULT_BYTES).replace(b"\0", b"")  # UTF-16 becomes ASCII.
     names = {name.decode().lower() for name in re.findall(rb'(?i)recon\\?/([a-z-]+)\s*"', raw)}
+    if b'"__type__"' in raw:  # The framework's encoder wrote it, with the key of our experiment.
+        names |= {f"{key.decode()}-counts" for key in re.findall(rb'"unitary_recon_(\w+)"', raw)}
     return names | {COUNTS.name} if b'"records"' in raw else names
 
 

@@ -90,7 +90,9 @@ def _from_plain(hint: Any, item: Any) -> Any:
         kinds = parts if origin is tuple and ... not in parts else parts[:1] * len(elements)
         return origin(_from_plain(*pair) for pair in zip(kinds, elements, strict=True))
     if hint is Any and isinstance(item, Mapping):
-        return value(float(item["value"]), float(item["std_dev"]))
+        if (bar := float(item["std_dev"])) < 0:
+            raise ValueError(bar)
+        return value(float(item["value"]), bar)
     if hint in (Any, float):
         return float(item)
     if hint is Operator:

@@ -166,3 +166,9 @@ def test_every_public_name_is_listed_and_can_be_imported():
         assert getattr(qiskit_unitary_recon, name).__name__ == name
     assert {*qiskit_unitary_recon.__all__, "__version__"} <= set(dir(qiskit_unitary_recon))
     assert not hasattr(qiskit_unitary_recon, "reconstuct")
+
+
+def test_a_list_that_is_given_twice_is_not_dropped_silently(capsys):
+    parsed = arguments.build_parser().parse_args(["survey", "--pairs", "0-1", "--pairs", "3-4"])
+    assert parsed.pairs == [(3, 4)]
+    assert "only the last --pairs is used" in capsys.readouterr().err

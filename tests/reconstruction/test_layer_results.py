@@ -72,6 +72,8 @@ def test_no_file_ends_in_a_traceback(tmp_path_factory, content):
         (lambda saved: saved["significant_terms"].append("X0Y4"), "term that it does not have"),
         (lambda saved: saved["failures"].update({"0-0": ""}), "bad 'failures'"),
         (lambda saved: saved["blocks"].popitem(), "not those of its layer"),
+        (lambda saved: saved["coherent_error"].update(std_dev=-1), "bad 'coherent_error'"),
+        (lambda saved: saved["origin"].update(shots=-1), "bad 'origin'"),
         (lambda saved: saved.update(quality="bad"), "'quality' must be"),
         (lambda saved: saved.update(coherent_error="nan"), "not finite"),
     ],
