@@ -40,11 +40,9 @@ class SurveyData(ByPair[TomographyData], RunCounts):
                 pairs[pair] = from_run(replace(run, notes=job_notes(run.notes, shares, own)))
             except ReconstructionError as error:
                 failures[pair] = str(error)
-        device, warnings = (
-            Device.from_dict(outline["device"]),
-            (problems[k] for k in sorted(problems)),
-        )
-        return cls(dict(sorted(pairs.items())), device, failures, tuple(warnings))
+        device = Device.from_dict(outline["device"])
+        warnings = tuple(problems[job_id] for job_id in sorted(problems))
+        return cls(dict(sorted(pairs.items())), device, failures, warnings)
 
     def save(self, path: PathLike) -> None:
         """Write a JSON file, atomically, with one pair on each line."""
