@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Barrier, Gate
 from qiskit.circuit.library import CZGate
 
-from ..core.layers import Block
+from ..core.layers import Block, as_coupler
 from ..core.paulis import on_one_qubit
 from ..device import Qubits, named
 from ..errors import ReconstructionError
@@ -260,7 +260,7 @@ def _beside_resting(result: LayerResult, block: Block, resting: frozenset[int]) 
     own, couplers = result.blocks[block], result.coupler_terms
     terms, kept = dict(own.error_terms or {}), list(own.correctable_terms)
     if "ZZ" in terms and resting.intersection(block):
-        couplers[min(block), max(block)] = terms["ZZ"]
+        couplers[as_coupler(block)] = terms["ZZ"]
         kept = [label for label in kept if label != "ZZ"]
     for place, qubit in enumerate(block):
         label = on_one_qubit("Z", place, len(block))[::-1]

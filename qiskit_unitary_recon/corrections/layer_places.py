@@ -5,11 +5,10 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
-from qiskit.exceptions import QiskitError
 from qiskit.quantum_info import Operator
 
 from ..circuits.backends import delay_seconds
-from ..circuits.contents import gate_name
+from ..circuits.contents import gate_name, matrix_of
 from ..core.layers import Block
 from ..layer import Layer
 from .frames import Item
@@ -52,11 +51,10 @@ class LayerPattern:
         words = [word for word in name.split() if word.partition("(")[0] not in PASSIVE]
         if name != gate.name and " ".join(words) not in (gate.name, gate_name(gate)):
             return False
-        try:
-            identity, wires = Operator.from_label("I" * len(block)), map(block.index, item.qubits)
-            matrix = identity.compose(Operator(gate), list(wires)).data
-        except (QiskitError, TypeError):  # It has no matrix, or unbound parameters.
+        if (own := matrix_of(gate)) is None:
             return False
+        wires = list(map(block.index, item.qubits))
+        matrix = Operator.from_label("I" * len(block)).compose(own, wires).data
         ratios = (matrix @ self._layer.targets[block].conj().T).diagonal()
         if name != gate.name and has_phases(name):
             return bool(np.isclose(ratios[0] * ratios[3], ratios[1] * ratios[2], atol=1e-6))

@@ -5,6 +5,7 @@ import math
 import types
 import typing
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,8 @@ _OWN_FORMS: dict[Any, tuple[Callable[[Any], Any], Callable[[Any], Any]]] = {
 _KEYS = _OWN_FORMS | {Pair: (qubits_text, parse_pair), Block: (qubits_text, parse_block)}
 """The same for the keys of a mapping, which must be text."""
 
+_hints: Callable[[Any], dict[str, Any]] = cache(typing.get_type_hints)
+
 
 def to_plain(item: Any, hint: Any = Any) -> Any:
     """Return a value as strict JSON holds it. Infinity and NaN become strings."""
@@ -49,7 +52,7 @@ def to_plain(item: Any, hint: Any = Any) -> Any:
     if isinstance(item, np.ndarray):
         return matrix_to_json(item) if np.iscomplexobj(item) else to_plain(item.tolist())
     if dataclasses.is_dataclass(item):
-        hints = typing.get_type_hints(type(item))
+        hints = _hints(type(item))
         return {
             f.name: to_plain(getattr(item, f.name), hints[f.name]) for f in dataclasses.fields(item)
         }
@@ -61,7 +64,7 @@ def to_plain(item: Any, hint: Any = Any) -> Any:
 
 def fields_from_plain(kind: type, content: Mapping[str, Any], **known: Any) -> dict[str, Any]:
     """Return a dataclass's arguments, or raise ``ValueError`` that names the bad field."""
-    hints, arguments = typing.get_type_hints(kind), dict(known)
+    hints, arguments = _hints(kind), dict(known)
     for field in dataclasses.fields(kind):
         if field.name in known:
             continue

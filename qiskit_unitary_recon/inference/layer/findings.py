@@ -146,8 +146,9 @@ def layer_findings(
 
 
 def _remaining_error(terms: Mapping[Term, Value], removed: list[Term]) -> Value:
-    kept = [h for term, h in terms.items() if term not in removed]
-    return infidelity(kept, [terms[term] for term in removed])
+    kept = dict(terms)
+    corrected = [kept.pop(term) for term in removed]
+    return infidelity(kept.values(), corrected)
 
 
 def _of_failures(failures: Mapping[Block, str]) -> list[str]:
